@@ -14,6 +14,11 @@ def load(name):
     return rk.load(ROOT / ("data" if "/" in name else "tests/models") / f"{name}.toml")
 
 
+def edge(name):
+    """One of the small models in tests/models/edges/, whose values are boundary cases."""
+    return rk.load(ROOT / "tests/models/edges" / f"{name}.toml")
+
+
 def model_of(entry):
     return rk.load(ROOT / entry["model"]).with_values(entry["values"]).with_clocks(entry["clocks"])
 

@@ -1,40 +1,29 @@
-"""MTSF and the long-run measures in numbers, at one point or at many at once."""
+"""Every measure in numbers, at one point or at many at once."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, partial
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from reliability_kit.engine.cycles import (
-    Cycles,
-    Effects,
-    Outcome,
-    build_cycles,
-    long_run,
-    mean_time_to,
-    weighted,
-)
-from reliability_kit.engine.numeric.large_periods import large_outcomes
-from reliability_kit.engine.numeric.levels import split_levels
-from reliability_kit.engine.numeric.periods import MAX_DENSE_BLOCK, occupancy
-from reliability_kit.engine.phases import Phases, all_phases, shape_of
+from reliability_kit.engine import solver
 from reliability_kit.engine.reduction import Uneven
-from reliability_kit.engine.structure import (
-    Block,
-    Edge,
-    Node,
-    Overlap,
-    build_nodes,
-    failed_nodes,
-    switched_off,
-    within_size,
-)
+from reliability_kit.engine.structure import Tie
+from reliability_kit.model.decimals import long_decimals, to_floats
 from reliability_kit.model.errors import ModelWarning, at
-from reliability_kit.model.expressions import Expression
-from reliability_kit.model.system import Model, Numbers, measure_list
+from reliability_kit.model.expressions import Expression, Tree
+from reliability_kit.model.names import canonical
+from reliability_kit.model.system import Model, measure_list
+
+Points = Mapping[str, Any]  # by parameter: a number, or an array with an entry for each point
+# By measure: its value, and its doubt, which is how far cancellation may have put the value out.
+Estimates = dict[str, tuple[Any, Any]]
+
+_FEW_DIGITS = 1e-6  # a measure with a larger relative doubt gets a warning
+_ONE, _AVAILABILITY = ("number", "1"), ("name", "availability")
 
 
 def solve(model: Model, measures: str | Iterable[str] | None = None) -> "pd.Series[float]":
@@ -47,125 +36,142 @@ def solve(model: Model, measures: str | Iterable[str] | None = None) -> "pd.Seri
     5175.12
     """
     wanted = measure_list(model, measures)
-    values = evaluate(model, {}, wanted)
-    return pd.Series([values[name] for name in wanted], pd.Index(wanted, name="measure"), float)
+    found = estimate(model, {}, wanted)
+    for message in cautions(model, found):
+        warnings.warn(message, ModelWarning, stacklevel=2)
+    values = [found[name][0] for name in wanted]
+    return pd.Series(values, pd.Index(wanted, name="measure"), float)
 
 
-def evaluate(model: Model, points: Mapping[str, Any], wanted: Sequence[str]) -> dict[str, Any]:
-    """The measures where parameters take the values in `points`: numbers or equally long arrays."""
-    numbers = model.numbers(points)
+def estimate(
+    model: Model, points: Points, wanted: Sequence[str], ties: list[Tie] | None = None
+) -> Estimates:
+    """The measures in floats. Given a list for `ties`, a tied point is NaN and no error."""
+    return _in_groups(partial(_in_floats, model, wanted), points, wanted, ties)
+
+
+def estimate_in_decimals(model: Model, points: Points, wanted: Sequence[str]) -> Estimates:
+    """The measures as Decimals, at points that may be Decimals. The doubts are floats."""
+    with long_decimals():
+        return _in_groups(partial(_in_decimals, model, wanted), points, wanted, None)
+
+
+def cautions(model: Model, found: Estimates) -> list[str]:
+    """What a user must be told about the entries of [measures] among some results."""
+    messages = []
+    for name in filter(found.__contains__, model.measures):
+        value, doubt = found[name]
+        if (np.isnan(value) & ~np.isnan(doubt)).any():
+            messages.append(f"measure {name} is undefined (NaN). Does its formula divide 0 by 0?")
+        worst = np.where(doubt > _FEW_DIGITS * abs(value), doubt, 0).max()
+        if worst > 0:
+            messages.append(
+                f"measure {name} is a small difference of large terms, and is right only to "
+                f"about {worst:.0e}. Give what is left over a tag or a count of its own."
+            )
+    return messages
+
+
+def _in_groups(
+    work: Callable[[Points], Estimates],
+    points: Points,
+    wanted: Sequence[str],
+    ties: list[Tie] | None,
+) -> Estimates:
+    """All the points together if that can be done, and otherwise in groups that can."""
+    size = max(map(np.size, points.values()), default=1)
     try:
-        with at(model.source):
-            return _evaluate_together(model, numbers, wanted)
+        return work(points)
     except Uneven as uneven:
-        labels = uneven.labels
+        labels = np.arange(size) if uneven.labels is None else uneven.labels
     except FloatingPointError:
-        labels = None
-    size = max(map(np.size, points.values()))
-    labels = np.arange(size) if labels is None else labels
-    results = {name: np.empty(size) for name in wanted}
+        labels = np.arange(size)
+    except Tie as tie:
+        if ties is None:
+            raise
+        if size == 1:
+            ties.append(tie)
+            return dict.fromkeys(wanted, (np.nan, np.nan))
+        labels = np.arange(size) // ((size + 1) // 2)
     order = np.argsort(labels, kind="stable")
-    for group in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-        chosen = group if len(group) > 1 else group[0]
-        some = {name: value[chosen] if np.ndim(value) else value for name, value in points.items()}
-        values = evaluate(model, some, wanted)
-        for name in wanted:
-            results[name][group] = values[name]
-    return results
+    groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+    parts = [_in_groups(work, _some(points, group), wanted, ties) for group in groups]
 
+    def joined(pieces: Iterable[Any]) -> Any:
+        whole = np.concatenate([*map(np.broadcast_to, pieces, map(len, groups))])
+        return whole[np.argsort(order)]
 
-def _evaluate_together(model: Model, numbers: Numbers, wanted: Sequence[str]) -> dict[str, Any]:
-    _require_one_structure(model, numbers)
-    basic = [name for name in model.needed_for(wanted) if name not in model.measures]
-    phases = all_phases(model, numbers.parameters)
-    try:
-        known = within_size(lambda some: _Solver(model, numbers, some).measures(basic), phases)
-    except Overlap:
-        if any(np.ndim(value) for value in numbers.parameters.values()):
-            raise Uneven from None  # a swept gamma shape may be whole at every point
-        raise
-    results = model.with_derived(known, wanted, numbers.parameters)
+    found = {}
     for name in wanted:
-        if name in model.measures and np.isnan(results[name]).any():
-            message = f"measure {name} is undefined (NaN). Does its formula divide 0 by 0?"
-            warnings.warn(message, ModelWarning, stacklevel=4)
-    return results
+        values, doubts = zip(*(part[name] for part in parts), strict=True)
+        found[name] = joined(values), joined(doubts)
+    return found
 
 
-def _require_one_structure(model: Model, numbers: Numbers) -> None:
-    """Points go together only if the same moves are on and the clocks have the same phases."""
-    rates = list(numbers.weights.values())
-    for law in model.clocks.values():
-        if rate := law.arguments.get("rate"):
-            rates.append(rate.evaluate(numbers.parameters))
-        if law.family == "Erlang" and (shape := shape_of(law)):
-            count = shape.evaluate(numbers.parameters)
-            if count.min() < count.max():
-                raise Uneven(count)
-    for value in rates:
-        _is_on(value)
+def _some(points: Points, group: Any) -> Points:
+    chosen = group if len(group) > 1 else group[0]
+    return {name: value[chosen] if np.ndim(value) else value for name, value in points.items()}
 
 
-def _is_on(value: Any) -> bool:
-    if not isinstance(value, np.ndarray):
-        return bool(value > 0)
-    if value.min() > 0 or not value.any():
-        return bool(value.flat[0] > 0)
-    raise Uneven(1 * (value > 0))
+def _in_floats(model: Model, wanted: Sequence[str], points: Points) -> Estimates:
+    numbers, needed = model.numbers(points), model.needed_for(wanted)
+    formulas = {
+        name: _uncancelled(model.measures[name]) for name in needed if name in model.measures
+    }
+    basic = [name for name in needed if name not in formulas]
+    if "unavailability" not in basic and any(
+        "unavailability" in f.names for f in formulas.values()
+    ):
+        basic.append("unavailability")
+    with at(model.source):
+        known = solver.in_floats(model, numbers, basic)
+    values = numbers.parameters | {canonical(name): known[name] for name in basic}
+    cancels: Any = np.False_
+    for name, formula in formulas.items():
+        values[canonical(name)], cancels_here = formula.in_floats(values)
+        cancels = cancels | cancels_here
+    found: Estimates = {name: (values[canonical(name)], 0.0) for name in wanted}
+    if not cancels.any():
+        return found
+    derived = [name for name in wanted if name in formulas]
+    if not cancels.ndim:
+        precise = estimate_in_decimals(model, points, derived)
+        return found | {name: (to_floats(value), doubt) for name, (value, doubt) in precise.items()}
+    places = np.flatnonzero(cancels)
+    for name, precise_pair in estimate_in_decimals(model, _some(points, places), derived).items():
+        value, doubt = np.zeros(len(cancels)) + found[name][0], np.zeros(len(cancels))
+        value[places], doubt[places] = precise_pair
+        found[name] = value, doubt
+    return found
 
 
-class _Solver:
-    def __init__(self, model: Model, numbers: Numbers, phases: Phases) -> None:
-        self.model, self.numbers, self.phases = model, numbers, phases
-        self.factor = cache(self._factor)
-        self.left_out = 0.0  # the largest chance that a truncated sum has ignored
+def _in_decimals(model: Model, wanted: Sequence[str], points: Points) -> Estimates:
+    numbers, needed = model.numbers(points), model.needed_for(wanted)
+    basic = [name for name in needed if name not in model.measures]
+    with at(model.source):
+        versions = solver.in_decimals(model, numbers, basic)
+    for known in versions:
+        values = numbers.parameters | {canonical(name): known[name] for name in basic}
+        for name in needed:
+            if name in model.measures:
+                known[name] = values[canonical(name)] = model.measures[name].in_decimals(values)
+    plain, shaken = versions[0], versions[-1]
+    doubts = {name: np.nan_to_num(to_floats(abs(plain[name] - shaken[name]))) for name in wanted}
+    return {name: (plain[name], doubts[name]) for name in wanted}
 
-    def measures(self, names: Sequence[str]) -> dict[str, Any]:
-        results = {}
-        if others := [name for name in names if name != "mtsf"]:
-            results = long_run(self._cycles(others, until_failure=False)[0], others)
-        if "mtsf" in names:
-            cycles, nodes = self._cycles([], until_failure=True)
-            with np.errstate(divide="ignore", over="ignore"):
-                mtsf = mean_time_to(cycles, failed_nodes(self.model, nodes))
-            results["mtsf"] = np.inf if mtsf is None else mtsf
-        for name, value in results.items() if self.left_out else ():
-            if 0 < value < np.inf and min(value, 1 / value) < 1e9 * self.left_out:
-                message = f"{name} may have fewer than 9 right digits: it is extreme, and chances"
-                message += f" below {self.left_out:.0e} were left out of so large a model."
-                warnings.warn(message, ModelWarning, stacklevel=5)
-        return results
 
-    def _cycles(self, wanted: Sequence[str], until_failure: bool) -> tuple[Cycles, list[Node]]:
-        off = switched_off(self.model, self.numbers)
-        nodes = build_nodes(self.model, self.phases, off, until_failure=until_failure)
-        solve_block = partial(self._outcomes, nodes)
-        return build_cycles(self.model, nodes, wanted, self._weight, solve_block, 1.0), nodes
+def _uncancelled(formula: Expression) -> Expression:
+    """With 1 - availability as the unavailability. It is so common that it must stay quick."""
 
-    def _factor(self, factor: Expression) -> Any:
-        value = self.numbers.weights.get(factor)
-        value = factor.evaluate(self.numbers.parameters) if value is None else value
-        return value if np.ndim(value) else float(value)
+    def rewritten(tree: Tree) -> Tree:
+        kind, *parts = tree
+        if parts == [(False, _ONE), (True, _AVAILABILITY)] and kind == "+":
+            return "name", "unavailability"
+        if kind in "+*":
+            return kind, *((inverted, rewritten(part)) for inverted, part in parts)
+        return tree
 
-    def _weight(self, edge: Edge) -> Any:
-        first, *second = [*map(self.factor, edge.factors)] or [1.0]
-        return first * second[0] if second else first
-
-    def _outcomes(self, nodes: list[Node], block: Block, effects: Effects) -> dict[int, Outcome]:
-        laws = {clock: self.numbers.laws[clock] for clock in block.clocks}
-        if len(block.nodes) > MAX_DENSE_BLOCK:
-            if any(np.ndim(value) for value in self.numbers.parameters.values()):
-                raise Uneven
-            outcomes, lost = large_outcomes(nodes, block, self._weight, laws, effects)
-            self.left_out = max(self.left_out, lost)
-            return outcomes
-        amounts, _, _ = occupancy(split_levels(nodes, block, self._weight), block.starts, laws)
-        if next(iter(amounts.values())).shape[1] == 1:
-            amounts = {source: values[:, 0].tolist() for source, values in amounts.items()}
-        outcomes = {}
-        for row, start in enumerate(block.starts):
-            here = {
-                source: values[row] for source, values in amounts.items() if np.any(values[row])
-            }
-            outcomes[start] = {key: v for key, v in weighted(here, effects).items() if _is_on(v)}
-        return outcomes
+    tree = rewritten(formula.tree)
+    if tree == formula.tree:
+        return formula
+    return replace(formula, tree=tree, names=formula.names | {"unavailability"})

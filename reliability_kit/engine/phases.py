@@ -1,5 +1,6 @@
 """Phase-type laws as a row of exponential phases, which turns their clocks into rates."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -41,6 +42,13 @@ def phases_of(law: Law, values: Mapping[str, Any]) -> tuple[Phase, ...] | None:
     if count % 1 or count > MAX_PHASES:
         return None
     return (*[(given["rate"], None)] * (int(count) - 1), (None, given["rate"]))
+
+
+def node_count(model: Model, phases: Phases) -> int:
+    """The number of states, once each is split by the phases of its clocks."""
+    sizes = {clock: len(listed) for clock, listed in phases.items()}
+    states = model.states.values()
+    return sum(math.prod(sizes.get(clock, 1) for clock in state.clocks) for state in states)
 
 
 def all_phases(model: Model, values: Mapping[str, Any]) -> dict[str, tuple[Phase, ...]]:

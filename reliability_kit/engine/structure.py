@@ -35,6 +35,10 @@ class Overlap(ModelError):
     """General clocks of different ages run together."""
 
 
+class Tie(ModelError):
+    """Two fixed delays end at the same instant."""
+
+
 @dataclass(frozen=True, slots=True)
 class Edge:
     target: int

@@ -179,6 +179,9 @@ class Uniform(Distribution):
     def cdf(self, t: Values) -> Values:
         return np.clip((t - self.low) / (self.high - self.low), 0, 1)
 
+    def sf(self, t: Values) -> Values:
+        return np.clip((self.high - t) / (self.high - self.low), 0, 1)
+
     def sample(self, rng: np.random.Generator, size: int) -> Values:
         return rng.uniform(self.low, self.high, size)
 

@@ -10,6 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from reliability_kit.model import decimals
 from reliability_kit.model.errors import ModelError, quoted, unknown
 from reliability_kit.model.names import canonical
 
@@ -17,6 +18,7 @@ MAX_LENGTH = 20_000
 MAX_NESTING = 50
 MAX_EXPONENT = 1000
 FUNCTIONS = ("exp", "log", "sqrt")
+_CANCELLED = 1e-3  # a sum so small beside its terms has lost three digits
 
 # ("number", text), ("name", name), ("call", function, tree), ("^", base, exponent), or
 # ("+" | "*", (inverted, tree), ...), where an inverted term is subtracted or divided by.
@@ -43,11 +45,48 @@ class Expression:
         return self.text
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
-        """Its value, given numbers or arrays by canonical name. May be infinite or NaN."""
+        """Its value in floats, given numbers or arrays by canonical name. May be infinite or NaN.
+
+        Where floats would lose digits, as in 1 - c with c = 0.999999, it works in decimals.
+        """
+        given = {name: values[name] for name in self.names}
+        if any(map(decimals.is_decimal, given.values())):
+            return decimals.to_floats(self.in_decimals(given))
+        value, cancels = self.in_floats(given)
+        if not cancels.any():
+            return value
+        value = np.array(value)
+        cancels = np.broadcast_to(cancels, value.shape)
+        given = {name: np.broadcast_to(given[name], value.shape)[cancels] for name in given}
+        # With p = 0.1 + 0.2 and q = 0.7, all that is left of 1 - p - q is the rounding of p.
+        typed = np.all([[*map(decimals.is_typed, each)] for each in given.values()], axis=0)
+        precise = decimals.to_floats(self.in_decimals(given))
+        value[cancels] = np.where(typed | (value[cancels] != 0), precise, 0)
+        return value[()]
+
+    def in_floats(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
+        """Its value, and where cancellation has cost it digits."""
         # Python's own floats raise on 1/0, where NumPy's give infinity.
-        numbers = {name: np.asarray(values[name], float)[()] for name in self.names}
+        numbers = {name: decimals.to_floats(values[name]) for name in self.names}
+        floats = _Floats()
         with np.errstate(all="ignore"):
-            return fold(self.tree, numbers, _FLOATS)
+            return fold(self.tree, numbers, floats), floats.cancels
+
+    def in_decimals(self, values: Mapping[str, Any]) -> Any:
+        """Its value as a Decimal, or an array of them."""
+        with decimals.long_decimals():
+            numbers = {name: decimals.to_decimals(values[name]) for name in self.names}
+            return fold(self.tree, numbers, decimals.DECIMALS)
+
+    def renamed(self, names: Mapping[str, str]) -> "Expression":
+        """The same text, standing for other canonical names."""
+
+        def rewritten(tree: Any) -> Any:
+            if not isinstance(tree, tuple):
+                return tree
+            return ("name", names[tree[1]]) if tree[0] == "name" else tuple(map(rewritten, tree))
+
+        return Expression(self.text, rewritten(self.tree), frozenset(names.values()))
 
 
 def fold(tree: Tree, values: Mapping[str, Any], algebra: Mapping[str, Callable[..., Any]]) -> Any:
@@ -70,16 +109,25 @@ def fold(tree: Tree, values: Mapping[str, Any], algebra: Mapping[str, Callable[.
     return product
 
 
-def _float_sum(terms: list[Any]) -> Any:
-    total = sum(terms[1:], terms[0])
-    if all(np.min(term, initial=0) >= 0 for term in terms):
-        return total
-    # 1 - 0.9 - 0.1 is zero, not a small negative probability.
-    return np.where(abs(total) < 2e-16 * sum(map(abs, terms)), 0.0, total)[()]
+class _Floats(dict[str, Callable[..., Any]]):
+    """The algebra of floats, which notes where it `cancels` digits."""
 
+    def __init__(self) -> None:
+        super().__init__(number=np.float64, sum=self._sum, exp=np.exp, log=self._log, sqrt=np.sqrt)
+        self.cancels: Any = np.False_
 
-_FLOATS: dict[str, Callable[..., Any]] = {"number": np.float64, "sum": _float_sum}
-_FLOATS |= {name: getattr(np, name) for name in FUNCTIONS}
+    def _sum(self, terms: list[Any]) -> Any:
+        total = sum(terms[1:], terms[0])
+        if all(np.min(term, initial=0) >= 0 for term in terms):
+            return total
+        size = sum(map(abs, terms))
+        self.cancels = self.cancels | (abs(total) < _CANCELLED * size)
+        # 1 - 0.9 - 0.1 is zero, not a small negative probability.
+        return np.where(abs(total) < 2e-16 * size, 0.0, total)[()]
+
+    def _log(self, value: Any) -> Any:
+        self.cancels = self.cancels | (abs(value - 1) < _CANCELLED)
+        return np.log(value)
 
 
 def parse(source: object, functions: tuple[str, ...] = FUNCTIONS) -> Expression:
@@ -193,7 +241,7 @@ def _degree(tree: Tree, text: str) -> float:
         return degree
     try:
         with np.errstate(all="ignore"):
-            exponent = abs(fold(parts[1], {}, _FLOATS))
+            exponent = abs(fold(parts[1], {}, _Floats()))
     except KeyError:  # an exponent with names in it stays a symbol
         exponent = 1
     degree = _degree(parts[0], text) * max(exponent, 1)

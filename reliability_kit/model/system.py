@@ -9,6 +9,7 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 
 from reliability_kit.model import validation
+from reliability_kit.model.decimals import is_decimal, to_floats
 from reliability_kit.model.distributions import Distribution
 from reliability_kit.model.errors import ModelError, ModelWarning, at, quoted
 from reliability_kit.model.expressions import Expression, parse
@@ -164,7 +165,7 @@ class Model:
     def numbers(self, changes: Mapping[str, Any] | None = None) -> Numbers:
         """Work out and check every rate, probability and law. `changes` may hold arrays."""
         given = {**self.parameters, **(changes or {})}
-        values = {canonical(name): np.asarray(given[name], dtype=float)[()] for name in given}
+        values = {canonical(k): v if is_decimal(v) else to_floats(v) for k, v in given.items()}
         weights, laws = {}, {}
         with at(self.source):
             for (weight, what), place in self.outline.weights.items():
@@ -211,6 +212,19 @@ def require_model(model: object) -> None:
             f"expected a Model, not a {type(model).__name__}. The first argument is a model, "
             'like rk.load("model.toml").'
         )
+
+
+def diagram_expressions(model: Model) -> list[Expression]:
+    """Every rate, probability and argument of a law."""
+    found = [weight for weight, _ in model.outline.weights]
+    return found + [argument for law in model.clocks.values() for _, argument in law.keywords]
+
+
+def with_measure(model: Model, formula: Expression) -> Model:
+    """The model with one more entry in [measures], whose name is its own text."""
+    changed = copy.copy(model)
+    vars(changed)["measures"] = ReadOnly({**model.measures, formula.text: formula})
+    return changed
 
 
 def measure_list(model: Model, measures: str | Iterable[str] | None) -> list[str]:

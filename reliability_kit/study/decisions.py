@@ -1,23 +1,24 @@
-"""Break-even points, the best value of a parameter, and elasticities."""
+"""Break-even points, and the best value of a parameter."""
 
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from contextlib import suppress
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import optimize
 
-from reliability_kit.engine.measures import solve
-from reliability_kit.model.errors import ModelError, ModelWarning, at, quoted, unknown
+from reliability_kit.engine.measures import estimate
+from reliability_kit.model.errors import ModelError, at, quoted, unknown
 from reliability_kit.model.names import canonical, resolve
 from reliability_kit.model.system import Model, measure_list
-from reliability_kit.study.sweeps import at_points
 
 _GRID = 400
 _NOISE = 4e-15  # relative: two values closer than this are not told apart
-_STEP = 1e-3
+_BESIDE = 1e-9  # relative: how far a search steps aside from an undefined point
+_JUMP = 1e-6  # a sign change that leaves this share of the gap is a jump, and no root
+
+Curve = Callable[[Any], Any]  # an array of a parameter's values gives an array of results
 
 
 class Roots(list[float]):
@@ -66,20 +67,22 @@ def break_even(
     return roots(curves, low, high, level, f"{measure} as {parameter} varies")
 
 
-def roots(
-    curves: list[Callable[[Any], Any]], low: float, high: float, level: float, what: str
-) -> Roots:
+def roots(curves: list[Curve], low: float, high: float, level: float, what: str) -> Roots:
     """Where the first curve, less the second if there is one, equals `level`."""
 
     def gap(x: Any) -> tuple[Any, Any]:
         """The difference, and the size below which it is only noise."""
-        first, *rest = values = [curve(x) for curve in curves]
+        first, *rest = values = [defined_points(curve, x, low, high)[1] for curve in curves]
         finite = np.nan_to_num(np.abs(values), posinf=0).max(axis=0)
         with np.errstate(invalid="ignore"):
             return np.clip(first - sum(rest) - level, -1e300, 1e300), _NOISE * finite
 
     def scalar(x: float) -> float:
         return float(gap(x)[0][0])
+
+    def without_holes(x: float) -> float:
+        value = scalar(x)
+        return scalar(np.nextafter(x, high)) if np.isnan(value) else value
 
     grid = _grid(low, high)
     gaps, _ = gap(grid)
@@ -98,8 +101,9 @@ def roots(
     found = [grid[0]] if clear[0] == 1 and abs(gaps[0]) <= noise[0] else []
     for i, j in zip(clear, clear[1:], strict=False):
         if np.sign(gaps[i]) != np.sign(gaps[j]):
-            root = optimize.brentq(scalar, grid[i], grid[j], xtol=1e-300, maxiter=2000)
-            if abs(scalar(root)) <= min(abs(gaps[[i, j]])) + noise[i]:  # else it is a pole
+            root = optimize.brentq(without_holes, grid[i], grid[j], xtol=1e-300, maxiter=2000)
+            nearer, further = sorted(abs(gaps[[i, j]]))
+            if abs(without_holes(root)) <= min(nearer, _JUMP * further) + noise[i]:
                 found.append(root)
         elif j > i + 1 and not np.isnan(gaps[i:j]).any():  # it touches without crossing
             found.append(grid[i + np.argmin(abs(gaps[i:j]))])
@@ -123,7 +127,8 @@ def optimum(
     guide = _curves([model], "unavailability", parameter)[0] if flipped else curve
 
     def cost(x: Any) -> Any:
-        return np.nan_to_num((-sign if flipped else sign) * guide(x), nan=np.inf)
+        values = defined_points(guide, x, low, high)[1]
+        return np.nan_to_num((-sign if flipped else sign) * values, nan=np.inf)
 
     grid = _grid(low, high)
     costs = cost(grid)
@@ -132,58 +137,40 @@ def optimum(
     found = np.array([low, high, *(_lowest(lambda x: cost(x)[0], *side) for side in sides)])
     costs = cost(found)
     x = float(found[np.argmax(costs <= costs.min() + _NOISE * abs(costs.min()))])
-    return Optimum(x, float(curve(x)[0]), x in (low, high))
+    (place,), (value,) = defined_points(curve, x, low, high)
+    return Optimum(float(place), float(value), x in (low, high))
 
 
-def elasticities(
-    model: Model, measure: str, parameters: Iterable[str] | None = None
-) -> "pd.Series[float]":
-    """The per cent change in a measure for one per cent more of each parameter, largest first.
-
-    A parameter that cannot change alone, such as a number of phases, is left out with a warning.
-
-    >>> rk.elasticities(standby, "mtsf", ["lambda", "alpha"]).round(3).to_dict()
-    {'lambda': -1.966, 'alpha': 0.966}
-    """
-    (name,) = measure_list(model, [measure])
-    base = solve(model, name)[name]
-    if base == 0 or not np.isfinite(base):
-        raise ModelError(f"{name} is {base:g}, so a change in per cent has no meaning.")
-    flipped = name == "availability" and base > 0.5
-    guide = "unavailability" if flipped else name
-    listed = [parameters] if isinstance(parameters, str) else parameters or model.parameters
-    found = {}
-    for parameter in (resolve(each, model.parameters, "parameter") for each in listed):
-        # Five-point differences: centred, or to one side for a probability at its limit.
-        for first in (-2, -4, 0):
-            steps = np.arange(first, first + 5) * 1.0
-            try:
-                points = {parameter: model.parameters[parameter] * np.exp(_STEP * steps)}
-                values = at_points(model, points, guide)[guide].to_numpy()
-            except ModelError:
-                continue
-            slope = np.polyfit(steps, values - values[2], 4)[-2]
-            slope *= abs(slope) > _NOISE * abs(values[2])
-            found[parameter] = (-slope if flipped else slope) / _STEP / base + 0.0
-            break
-        else:
-            message = f"parameter {parameter} cannot change a little by itself, and is left out."
-            warnings.warn(message, ModelWarning, stacklevel=2)
-    ranked = sorted(found, key=lambda each: -float(f"{abs(found[each]):.7g}"))
-    return pd.Series(
-        [found[each] for each in ranked], pd.Index(ranked, name="parameter"), float, name
-    )
+def defined_points(curve: Curve, points: Any, low: float, high: float) -> tuple[Any, Any]:
+    """The points and their values, with each lone undefined point moved a very little aside."""
+    points = np.atleast_1d(points)
+    try:
+        return points, curve(points)
+    except ModelError:
+        if len(points) > 1:
+            halves = [defined_points(curve, half, low, high) for half in np.array_split(points, 2)]
+            moved, values = map(np.concatenate, zip(*halves, strict=True))
+            return moved, values
+        step = _BESIDE * (abs(points[0]) or 1e-6 * (high - low))
+        beside = np.array([x for x in points[0] + [-step, step] if low <= x <= high])
+        with suppress(ModelError):
+            if beside.size:
+                return beside[:1], curve(beside)[:1]
+        raise
 
 
-def _curves(models: list[Model], measure: str, parameter: str) -> list[Callable[[Any], Any]]:
+def _curves(models: list[Model], measure: str, parameter: str) -> list[Curve]:
     """Each model's measure as a function of the parameter, which one of them may lack."""
 
-    def curve(model: Model) -> Callable[[Any], Any]:
+    def curve(model: Model) -> Curve:
         (name,) = measure_list(model, [measure])
-        has = canonical(parameter) in map(canonical, model.parameters)
-        return lambda x: np.broadcast_to(
-            at_points(model, {parameter: x} if has else {}, name)[name], np.size(x)
-        )
+        own = [each for each in model.parameters if canonical(each) == canonical(parameter)]
+
+        def values(x: Any) -> Any:
+            points = dict.fromkeys(own, x if len(x) > 1 else x[0])
+            return np.broadcast_to(estimate(model, points, [name])[name][0], len(x))
+
+        return values
 
     curves = [curve(model) for model in models]
     with at(models[0].source):

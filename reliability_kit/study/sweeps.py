@@ -1,6 +1,7 @@
 """Measures over many values of the parameters."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -9,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from reliability_kit.engine.jobs import progress_bar, run_jobs
-from reliability_kit.engine.measures import evaluate
-from reliability_kit.engine.phases import all_phases
-from reliability_kit.model.errors import ModelError, at, quoted
+from reliability_kit.engine.measures import cautions, estimate
+from reliability_kit.engine.phases import all_phases, node_count
+from reliability_kit.engine.structure import Tie
+from reliability_kit.model.errors import ModelError, ModelWarning, at, quoted
 from reliability_kit.model.names import resolve
 from reliability_kit.model.system import Model, measure_list, require_model
 
@@ -31,6 +33,7 @@ def sweep(
 
     There is a column for each parameter and measure, and the first parameter changes slowest.
     Any `concurrent.futures` executor shares out the work and gives the same result.
+    A point at which two fixed delays end together has no result: it is NaN, with a warning.
 
     >>> rk.sweep(standby, {"lambda": [0.01, 0.02], "alpha": [0.5]}, measures=["mtsf"]).round(2)
        lambda  alpha     mtsf
@@ -46,18 +49,6 @@ def sweep(
     for row, values in zip(table, np.ix_(*axes.values()), strict=False):
         row.reshape(shape)[...] = values
     return _filled(model, table, list(axes), wanted, executor, progress)
-
-
-def at_points(
-    model: Model, points: Mapping[str, Any], measures: str | Iterable[str] | None = None
-) -> pd.DataFrame:
-    """Like `sweep`, but for equally long columns of values that need not form a grid."""
-    wanted = measure_list(model, measures)
-    columns = _columns(model, points)
-    table = np.empty((len(columns) + len(wanted), max(map(len, columns.values()), default=1)))
-    for row, values in zip(table, columns.values(), strict=False):
-        row[:] = values
-    return _filled(model, table, list(columns), wanted, None, True)
 
 
 def _columns(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -91,29 +82,41 @@ def _filled(
 ) -> pd.DataFrame:
     """Work out the measures' rows of `table` from the parameters' rows above them."""
     phases = all_phases(model, model.numbers().parameters)
-    nodes = sum(
-        math.prod(len(phases.get(clock, "-")) for clock in state.clocks)
-        for state in model.states.values()
-    )
+    nodes = node_count(model, phases)
     length = max(
         16, _CHUNK_ENTRIES // max(nodes, 16) // (1 if phases.keys() == model.clocks.keys() else 8)
     )
     chunks = [slice(first, first + length) for first in range(0, table.shape[1], length)]
     jobs = ((model, swept, table[: len(swept), chunk], wanted) for chunk in chunks)
+    messages: dict[str, None] = {}
+    ties: list[Tie] = []
     with progress_bar(table.shape[1], "points", progress) as bar:
-        for chunk, values in zip(chunks, run_jobs(_chunk, jobs, executor), strict=True):
-            for row, name in zip(table[len(swept) :], wanted, strict=True):
-                row[chunk] = values[name]
+        for chunk, result in zip(chunks, run_jobs(_chunk, jobs, executor), strict=True):
+            values, cautioned, tied = result
+            for row, value in zip(table[len(swept) :], values, strict=True):
+                row[chunk] = value
+            messages.update(dict.fromkeys(cautioned))
+            ties += tied
             bar.update(table[:, chunk].shape[1])
+    if ties and len(ties) == table.shape[1]:
+        raise ties[0]
+    if ties:
+        messages[f"some points have no result, and are NaN: {ties[0]}"] = None
+    for message in messages:
+        warnings.warn(message, ModelWarning, stacklevel=3)
     return pd.DataFrame(table.T, columns=[*swept, *wanted], copy=False)
 
 
-def _chunk(model: Model, swept: list[str], rows: Any, wanted: list[str]) -> dict[str, Any]:
+def _chunk(
+    model: Model, swept: list[str], rows: Any, wanted: list[str]
+) -> tuple[list[Any], list[str], list[Tie]]:
+    """The values, with what must be said of them: a worker's own warnings would reach nobody."""
     # A parameter that is constant here goes in as one number, which spares array operations.
-    points = {name: row for name, row in zip(swept, rows, strict=True) if _varies(row)}
-    fixed = {name: row[0] for name, row in zip(swept, rows, strict=True) if name not in points}
-    values = evaluate(model, points | fixed, wanted)
-    return {name: values[name] for name in wanted}
+    points = {name: row if _varies(row) else row[0] for name, row in zip(swept, rows, strict=True)}
+    ties: list[Tie] = []
+    found = estimate(model, points, wanted, ties)
+    tied = np.broadcast_to(np.isnan(found[wanted[0]][1]), rows.shape[1]).sum() if ties else 0
+    return [found[name][0] for name in wanted], cautions(model, found), ties[:1] * tied
 
 
 def _varies(row: Any) -> bool:

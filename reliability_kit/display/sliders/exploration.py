@@ -9,8 +9,9 @@ import numpy as np
 from reliability_kit.display.pictures.plot_data import numbers_in, printed_frames
 from reliability_kit.display.sliders.controls import mean_name, with_menu_laws
 from reliability_kit.display.sliders.ranges import Range, horizon, range_of, two_ends, uses
-from reliability_kit.engine.measures import evaluate
+from reliability_kit.engine.measures import estimate
 from reliability_kit.engine.over_time.transient import transient
+from reliability_kit.engine.structure import Tie
 from reliability_kit.model.errors import ModelError, at, unknown
 from reliability_kit.model.laws import Law
 from reliability_kit.model.names import canonical, resolve
@@ -113,8 +114,12 @@ class Exploration:
         if self.over_time:
             rows = list(transient(model.with_values(points), self.grid, self.measures).to_numpy().T)
         else:
-            results = evaluate(model, points, wanted := measure_list(model, self.measures))
-            rows = [np.broadcast_to(results[name], self.grid.shape) for name in wanted]
+            wanted = measure_list(model, self.measures)
+            ties: list[Tie] = []
+            results = estimate(model, points, wanted, ties)
+            rows = [np.broadcast_to(results[name][0], self.grid.shape) for name in wanted]
+            if ties and np.isnan(rows).all():
+                raise ties[0]
         return dict(zip(self.measures, rows, strict=True))
 
     def dots(self, table: str, measure: str, settings: Mapping[str, Setting]) -> tuple[Any, Any]:

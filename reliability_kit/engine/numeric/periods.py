@@ -17,11 +17,13 @@ import numpy as np
 from reliability_kit.engine.cycles import Source
 from reliability_kit.engine.numeric.levels import Level, forced_motion, free_motion
 from reliability_kit.engine.numeric.quadrature import COEFFICIENTS, ORDER, Array, Axis, Mesh, Panels
+from reliability_kit.engine.structure import Tie
 from reliability_kit.model.distributions import Deterministic, Distribution
 from reliability_kit.model.errors import ModelError
 
 MAX_DENSE_BLOCK = 120  # nodes
 TOLERANCE = 1e-11  # for each panel, relative to each entry's own total
+_EXIT_TOLERANCE = 1e-8  # ten times the error that is promised for a result
 _BATCH_ENTRIES = 384  # matrix entries worked on at once, so that they stay in the cache
 
 
@@ -58,6 +60,16 @@ def occupancy(
             results.append({key: np.broadcast_to(value, shape) for key, value in totals.items()})
     assert mesh is not None
     return {key: np.hstack([result[key] for result in results]) for key in results[0]}, mesh, axis
+
+
+def require_an_exit(chance: Array, least: float = 1) -> None:
+    """Every period ends, so the chances of its exits sum to 1; by a given time, to `least`."""
+    right = (least - _EXIT_TOLERANCE <= chance) & (chance <= 1 + _EXIT_TOLERANCE)
+    if not np.all(right):
+        raise ModelError(
+            f"the chances of the ways out came to {np.extract(~right, chance)[0]:.10g} and not "
+            "to 1, so no result can be trusted. Change the law a little, or use simulate."
+        )
 
 
 def _sliced(item: Any, points: slice) -> Any:
@@ -115,7 +127,7 @@ class Attempt:
         law = self.laws[clock] if clock else None
         if not isinstance(law, Deterministic):
             return None
-        last = (self.mesh.starts + self.mesh.widths == 1)[:, None] & (self.panels.lengths > 0)
+        last = self.mesh.closes_segment[:, None] & (self.panels.lengths > 0)
         return 1.0 * (last & (self.panels.limits == law.value))
 
     def _inflows(
@@ -183,7 +195,7 @@ class Attempt:
             survival = self.survival_of(level.clocks)[:, -1]
             ending = survival * together * sum(self.ends_with(clock) for clock in (one, other))
             if (path[:, -1] * ending[:, None, None] > 0).any():
-                raise ModelError(
+                raise Tie(
                     f"the fixed delays {one} and {other} end at the same instant, so the next "
                     "state is undefined. Make one of them a little longer."
                 )

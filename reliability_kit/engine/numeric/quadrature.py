@@ -48,7 +48,8 @@ class Axis:
         cuts = [np.zeros(1)]
         for law in laws:
             bounds = law.support[:1] if isinstance(law, Deterministic) else law.support
-            cuts += [cut for cut in bounds if np.any(cut > 0) and np.all(cut < np.inf)]
+            # A swept bound is a cut even where it is 0, as all the points share their segments.
+            cuts += [cut for cut in bounds if np.ndim(cut) or 0 < cut < np.inf]
         if any(np.any(law.support[1] == np.inf) for law in laws):
             cuts.append(np.full(1, np.inf))
         edges = np.sort(np.broadcast_arrays(*cuts), axis=0)
@@ -96,12 +97,20 @@ class Mesh:
             )
         return Mesh(*map(np.array, zip(*panels, strict=True)))
 
+    @property
+    def closes_segment(self) -> Array:
+        """Which panels are the last of their segment."""
+        return np.append(np.diff(self.segments) > 0, True)
+
     def placed(self, axis: Axis) -> "Panels":
         units, limits = axis.units[self.segments], axis.ends[self.segments]
         begins = axis.begins[self.segments] + self.starts[:, None] * units
         lengths = self.widths[:, None] * units
         times = begins[:, None] + NODES[:, None] * lengths[:, None]
-        return Panels(begins, lengths, np.minimum(times, limits[:, None]), limits)
+        times = np.minimum(times, limits[:, None])
+        closing = self.closes_segment & (limits[:, 0] < np.inf)
+        times[closing, -1] = limits[closing]  # exactly, whatever the rounding on the way
+        return Panels(begins, lengths, times, limits)
 
 
 def _ladder(segment: int, start: float, width: float, depth: int) -> list[tuple[int, float, float]]:
@@ -135,6 +144,9 @@ class Panels:
             return Tabulated(0 * running, running, 0 * running[:, 0])
         masses, left = _masses(law, np.maximum(self.times[:, -1], 1e-300))
         pdf = law.pdf(self.times)
+        if np.any(begins := law.support[0]):
+            # A panel's last node may touch the start of the law, which belongs to the next panel.
+            pdf = np.where((self.limits <= begins)[:, None], 0, pdf)
         seen = COEFFICIENTS[0] @ pdf * self.lengths
         if not np.isfinite(seen).all():
             pdf = np.where(np.isfinite(pdf), pdf, 0)

@@ -14,7 +14,12 @@ from scipy import sparse, special
 
 from reliability_kit.engine.cycles import Effects, Source
 from reliability_kit.engine.numeric.levels import Level
-from reliability_kit.engine.numeric.periods import MAX_DENSE_BLOCK, Attempt, occupancy
+from reliability_kit.engine.numeric.periods import (
+    MAX_DENSE_BLOCK,
+    Attempt,
+    occupancy,
+    require_an_exit,
+)
 from reliability_kit.engine.numeric.quadrature import COEFFICIENTS, NODES, ORDER, Array
 from reliability_kit.engine.over_time.markov_motion import poisson
 from reliability_kit.engine.structure import TooLarge
@@ -58,11 +63,19 @@ class Period:
         self.entries: dict[int, dict[int | str, int]] = {start: {} for start in starts}
         for row, code in enumerate(codes.tolist()):
             self.entries[starts[code // len(keys)]][listed[code % len(keys)]] = row
+        # Only ticks that come after the last time are left out.
+        self._check_exits(min(law.cdf(span[1]) for law in laws.values()) if terms else 1)
         fixed = [float(law.value) for law in laws.values() if isinstance(law, Deterministic)]
         self.last_delay = max(fixed, default=0.0)
         self.early = int(np.sum(self.begins[:-1] < self.last_delay))  # the panels before it ends
         late = self.series[self.early : self.early + 1]
         self.held = ((-1.0) ** np.arange(ORDER) @ late).sum(axis=0)  # the curves just after it
+
+    def _check_exits(self, least: float) -> None:
+        totals = self.mix @ (self.lengths @ self.series[:, 0] + self.sudden.sum(axis=0))
+        for entries in self.entries.values():
+            exits = [row for key, row in entries.items() if isinstance(key, int)]
+            require_an_exit(totals[exits].sum(), least)
 
     def transforms(self, s: Array) -> tuple[Array, Array, Array]:
         """Of each curve, as (curve, s): up to the last fixed delay, after it, and its jumps."""

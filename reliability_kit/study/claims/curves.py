@@ -61,11 +61,13 @@ class Curve:
         """The first model's value less the second's at each point, and how much may be noise."""
         if not self.in_measures:
             return self._by_formula(points)
-        terms = np.array([values_at(model, self.text, points) for model in self.models])
+        found = [values_at(model, self.text, points) for model in self.models]
+        terms, doubts = np.swapaxes(found, 0, 1)
         phased = all(
             all_phases(m, m.numbers().parameters).keys() == m.clocks.keys() for m in self.models
         )
-        return _difference(terms, NOISE if phased else _QUADRATURE_NOISE)
+        values, noise = _difference(terms, NOISE if phased else _QUADRATURE_NOISE)
+        return values, noise + doubts.sum(axis=0)
 
     def finely(self, points: pd.DataFrame) -> tuple[Any, Any]:
         """The same from a closed form, if there is one, for a difference too small for floats."""

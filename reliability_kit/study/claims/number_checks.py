@@ -16,7 +16,7 @@ from reliability_kit.model.errors import ModelError, at, quoted, unknown
 from reliability_kit.model.names import canonical, pretty, resolve
 from reliability_kit.model.states import table
 from reliability_kit.study.claims.curves import Curve
-from reliability_kit.study.decisions import roots
+from reliability_kit.study.decisions import defined_points, roots
 from reliability_kit.study.tables.printed_numbers import read_number
 
 TREND_POINTS = 200
@@ -81,7 +81,7 @@ def check_break_even(curve: Curve, printed: str, details: Mapping[str, Any]) -> 
 
     found, texts = [], "break-even throughout the range"
     for source in (curve.at, curve.finely):
-        if gap(source, _grid(low, high)).any():
+        if defined_points(partial(gap, source), _grid(low, high), low, high)[1].any():
             found = list(roots([partial(gap, source)], low, high, 0, curve.text))
             texts = f"none from {low:g} to {high:g}"
             break
@@ -125,7 +125,13 @@ def check_trend(curve: Curve, trend: str, details: Mapping[str, Any]) -> NumberC
     for values in itertools.product(*lists.values()):
         setting = dict(zip(lists, values, strict=True))
         points = pd.DataFrame({name: grid, **setting})
-        signs = _signs(trend, *curve.at(points))
+        try:
+            signs = _signs(trend, *curve.at(points))
+        except ModelError:
+            if "range" not in details:
+                raise
+            points[name] = _defined(curve, name, grid, setting)
+            signs = _signs(trend, *curve.at(points))
         if signs.min() == 0:  # floats cannot tell, but a formula may
             signs = _signs(trend, *curve.finely(points))
         what = ", ".join(f"{pretty(other)} = {value:g}" for other, value in setting.items())
@@ -138,6 +144,15 @@ def check_trend(curve: Curve, trend: str, details: Mapping[str, Any]) -> NumberC
     elif not wrong:
         summary += f" for {span}" + f", on {len(rows)} of {len(rows)} curves" * (len(rows) > 1)
     return NumberCheck(summary, tuple(rows))
+
+
+def _defined(curve: Curve, name: str, grid: Any, setting: Mapping[str, float]) -> Any:
+    """The grid, moved off any lone point at which the model is undefined."""
+
+    def values(x: Any) -> Any:
+        return curve.at(pd.DataFrame({name: x, **setting}))[0]
+
+    return defined_points(values, grid, grid[0], grid[-1])[0]
 
 
 def _signs(trend: str, values: Any, noise: Any) -> Any:

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reliability_kit.model.errors import ModelWarning, at
+from reliability_kit.engine.measures import estimate
+from reliability_kit.model.errors import ModelError, ModelWarning, at
 from reliability_kit.model.expressions import parse
-from reliability_kit.model.names import canonical
-from reliability_kit.model.system import Model, measure_list
-from reliability_kit.study.sweeps import at_points
+from reliability_kit.model.names import canonical, resolve
+from reliability_kit.model.system import Model, measure_list, with_measure
 from reliability_kit.study.tables.cells import COLUMNS, read_cells, read_headings, with_measures
 from reliability_kit.study.tables.headings import Vocabulary, find
-from reliability_kit.study.tables.printed_numbers import decimal_mark
+from reliability_kit.study.tables.printed_numbers import NOISE, Printed, decimal_mark
 from reliability_kit.study.tables.source import TableSource, read_table
 
 
@@ -82,36 +82,50 @@ def compare_table(
         cells, settings, numbers = read_cells(printed, names, headings, remarks)
         points = settings.reindex(columns=[*base]).fillna(base)
         _doubt_the_notes(printed, names, points)
-        terms = np.zeros((2, len(cells)))
+        terms, doubts = np.zeros((2, len(cells))), np.zeros(len(cells))
         if compute is not None:
             terms[0] = compute(points.copy())
         for row, each in zip(terms, [] if compute else models, strict=False):
             for formula, group in cells.groupby("measure").indices.items():
-                row[group] = values_at(each, str(formula), settings.iloc[group])
+                row[group], doubt = values_at(each, str(formula), settings.iloc[group])
+                doubts[group] += doubt
+        _require_digits(cells, numbers, doubts)
     with np.errstate(invalid="ignore"):
         cells["computed"] = computed = terms[0] - terms[1]
-    results = zip(numbers, computed, abs(terms).max(axis=0), strict=True)
+    results = zip(numbers, computed, abs(terms).max(axis=0) + doubts / NOISE, strict=True)
     cells["verdict"] = [number.agreement(value, scale) for number, value, scale in results]
     for place, name in enumerate(settings.columns, 2):
         cells.insert(place, name + "_" * (name in COLUMNS), points[name])
     return TableCheck(printed, cells, tuple(remarks))
 
 
-def values_at(model: Model, measure: str, points: pd.DataFrame) -> Any:
-    """A measure or a formula at each row. The model's own values fill what a row leaves open."""
+def values_at(model: Model, measure: str, points: pd.DataFrame) -> tuple[Any, Any]:
+    """A measure or a formula at each row, and its doubt. The model fills what a row leaves open."""
     given = {canonical(name): column for name, column in points.items() if isinstance(name, str)}
-    values = {
-        name: given[canonical(name)].fillna(value).to_numpy() if canonical(name) in given else value
-        for name, value in model.parameters.items()
-    }
-    whole = find(measure, model.measure_names)
-    formula = parse("x" if whole else measure)
-    known = [*model.measure_names, *model.parameters]
-    spelt = {name: whole or find(name, known) or name for name in formula.names}
-    needed = [name for name in spelt.values() if name not in values]
-    results = at_points(model, values, needed or ["availability"])
-    value = formula.evaluate({name: results[spelt[name]].to_numpy() for name in spelt})
-    return np.broadcast_to(value, len(points))
+    values = {}
+    for name, value in model.parameters.items():
+        if canonical(name) in given:
+            column = given[canonical(name)].fillna(value).to_numpy(float)
+            values[name] = column if np.ptp(column) else column[0]
+    name = find(measure, [*model.measure_names]) or ""
+    if not name:
+        formula, known = parse(f"({measure})"), [*model.measure_names, *model.parameters]
+        spelt = {}
+        for each in sorted(formula.names):
+            spelt[each] = canonical(find(each, known) or resolve(each, known, "measure"))
+        model, name = with_measure(model, formula.renamed(spelt)), formula.text
+    value, doubt = estimate(model, values, [name])[name]
+    return np.broadcast_to(value, len(points)), np.broadcast_to(doubt, len(points))
+
+
+def _require_digits(cells: pd.DataFrame, numbers: list[Printed], doubts: Any) -> None:
+    """A verdict on digits that cancellation has taken would be chance."""
+    for cell, number, doubt in zip(cells.itertuples(), numbers, doubts, strict=True):
+        if doubt > number.unit > 0:
+            raise ModelError(
+                f"{cell.measure} is a small difference of large terms, and is known only to about "
+                f"{doubt:.0e}: too roughly to check {number.text}. Give what is left over a tag."
+            )
 
 
 def _doubt_the_notes(table: pd.DataFrame, names: Vocabulary, points: pd.DataFrame) -> None:
