@@ -18,7 +18,7 @@ from timing import duration, gap, timed
 
 import reliability_kit as rk
 from reliability_kit.display.sliders.explorer import Explorer
-from reliability_kit.engine.symbolic.law_formulas import number
+from reliability_kit.engine.symbolic.evaluation import number
 
 BOTH = ["mtsf", "availability"]
 RATES = ["lambda", "lambda1", "alpha", "alpha1", "beta", "beta1"]
@@ -45,7 +45,7 @@ def formulas():
         exported = peers.prism_file(model, parametric=True)
         ours, found = timed(lambda name=name: from_the_file(name))
         theirs, functions = timed(lambda e=exported: peers.storm(*e, stormpy.RationalFunction))
-        values = [float(number(formula, model)) for formula in found]
+        values = [number(formula, model) for formula in found]
         (expected,) = peers.storm_at(functions, peers.storm_points(functions, [model.parameters]))
         yield row(name, ours, theirs, aim, gap(values, expected, 1e-12))
 

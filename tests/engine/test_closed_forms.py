@@ -12,7 +12,7 @@ from scipy import stats
 import reliability_kit as rk
 from reliability_kit import Move, State
 from reliability_kit.engine.symbolic.algebra import tidy
-from reliability_kit.engine.symbolic.law_formulas import number
+from reliability_kit.engine.symbolic.evaluation import number
 
 alpha, alpha1, beta, beta1, lam, lam1 = sympy.symbols("alpha alpha1 beta beta1 lambda lambda1")
 
@@ -21,7 +21,7 @@ alpha, alpha1, beta, beta1, lam, lam1 = sympy.symbols("alpha alpha1 beta beta1 l
 def test_reference_answers(entry):
     model = model_of(entry)
     for name in [*entry["measures"]][:2]:
-        value = float(number(rk.closed_form(model, name), model))
+        value = number(rk.closed_form(model, name), model)
         rel = 1e-12 if entry["digits"] >= 12 else 1e-9
         assert value == pytest.approx(entry["measures"][name], rel=rel, abs=0)
 
@@ -49,7 +49,7 @@ def test_closed_forms_equal_numbers_at_random_points(name):
             p: rng.randint(1, 5) if p == "n" else 10 ** rng.uniform(-4, 1) for p in model.parameters
         }
         point = model.with_values(values)
-        found = {m: float(number(formula, point)) for m, formula in formulas.items()}
+        found = {m: number(formula, point) for m, formula in formulas.items()}
         assert found == pytest.approx(dict(rk.solve(point, formulas)), rel=1e-12, abs=0)
 
 
@@ -79,7 +79,7 @@ def test_equal_rates_give_a_formula_that_holds_there_and_elsewhere():
     for alpha2 in (0.4, 0.4 + 1e-13, 0.25):
         point = model.with_values(alpha2=alpha2)
         expected = rk.solve(point)["availability"]
-        assert float(number(formula, point)) == pytest.approx(expected, rel=1e-10)
+        assert number(formula, point) == pytest.approx(expected, rel=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_equal_rates_give_a_formula_that_holds_there_and_elsewhere():
 def test_racing_clocks(g1, h):
     model = load("ups/model_1").with_clocks(g1=g1, h=h)
     expected = rk.solve(model)["downtime"]
-    assert float(number(rk.closed_form(model, "downtime"), model)) == pytest.approx(expected, 1e-9)
+    assert number(rk.closed_form(model, "downtime"), model) == pytest.approx(expected, 1e-9)
     assert rk.derive(model).value("downtime") == pytest.approx(expected, 1e-9)
 
 
@@ -117,7 +117,7 @@ def ring(size, law):
 @pytest.mark.parametrize("size", [2, 3])
 def test_a_loop_under_one_clock(size):
     model = ring(size, "Deterministic(value=1)")
-    value = float(number(rk.closed_form(model, "mtsf"), model))
+    value = number(rk.closed_form(model, "mtsf"), model)
     assert value == pytest.approx(rk.solve(model)["mtsf"], rel=1e-10)
     if size == 2:  # back in S0 at the tick with chance (2 + exp(-3x))/3
         assert value == pytest.approx(3 / (1 - math.exp(-2.1)))

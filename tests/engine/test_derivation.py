@@ -109,11 +109,12 @@ def test_n_over_d_gives_the_reference_answers(entry):
 def test_checks_can_fail(standby, monkeypatch):
     steps = rk.derive(standby)
     assert list(steps.checks("S1").values()) == [1, steps["mu1'"]]
-    right = steps.quantities.formula
+    steps = rk.derive(standby)
+    right = steps.quantities.unsimplified
     monkeypatch.setattr(
         steps.quantities,
-        "formula",
-        lambda n, chosen: right(n, chosen) * (2 if n.name == "p10" else 1),
+        "unsimplified",
+        lambda n, *how: right(n, *how) * (2 if n.name == "p10" else 1),
     )
     with pytest.raises(ArithmeticError):
         steps.checks("S1")

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import reliability_kit as rk
 from reliability_kit import Move, State
-from reliability_kit.engine.symbolic.law_formulas import number
+from reliability_kit.engine.symbolic.evaluation import number
 
 
 def in_parallel(**laws):
@@ -41,7 +41,7 @@ def test_nested_integrals_have_a_value():
     hurried = State("up", [Move("none", clock="h"), Move("none", rate="2")])
     states = model.states | {"only_h": hurried}
     model = quiet_model(initial="both", parameters={}, clocks=model.clocks, states=states)
-    value = float(number(rk.closed_form(model, "mtsf"), model))
+    value = number(rk.closed_form(model, "mtsf"), model)
     assert value == pytest.approx(rk.solve(model)["mtsf"], rel=1e-9)
 
 

@@ -9,7 +9,8 @@ from random_models import GENERAL, PHASE_TYPE, models, rebuilt
 from scipy import stats
 
 import reliability_kit as rk
-from reliability_kit.engine.symbolic.law_formulas import NoFormula, number
+from reliability_kit.engine.symbolic.cases import NoFormula
+from reliability_kit.engine.symbolic.evaluation import number
 
 ANY_MODEL = st.booleans().flatmap(lambda joined: models(PHASE_TYPE + GENERAL, connected=joined))
 CLOSED_TRANSFORMS = [law for law in GENERAL if law.startswith(("Gamma", "Inv", "Unif", "Det"))]
@@ -56,7 +57,7 @@ def test_quadrature_agrees_with_phases(model, slowness):
 @given(st.booleans().flatmap(lambda joined: models(most_states=4, connected=joined)))
 def test_closed_forms_agree_with_numbers(model):
     results = rk.solve(model, ["mtsf", "availability", *model.counts])
-    formulas = {name: float(number(rk.closed_form(model, name), model)) for name in results.index}
+    formulas = {name: number(rk.closed_form(model, name), model) for name in results.index}
     assert formulas == same(results, 1e-12)
 
 
@@ -65,9 +66,7 @@ def test_closed_forms_agree_with_numbers(model):
 def test_closed_forms_in_transforms_agree_with_numbers(model):
     results = rk.solve(model, ["mtsf", "availability"])
     try:
-        formulas = {
-            name: float(number(rk.closed_form(model, name), model)) for name in results.index
-        }
+        formulas = {name: number(rk.closed_form(model, name), model) for name in results.index}
     except NoFormula:
         assume(False)
     assert formulas == same(results, 1e-9)

@@ -7,6 +7,7 @@ import sympy
 
 from reliability_kit.display.maths.typesetting import PAGE, broken, width
 from reliability_kit.engine.symbolic.algebra import Formula, size
+from reliability_kit.engine.symbolic.notation import Named
 from reliability_kit.engine.symbolic.spellings import find
 from reliability_kit.model.errors import ModelError, quoted
 
@@ -26,11 +27,16 @@ class Equations(Mapping[Any, Formula]):
 
     def __getitem__(self, key: Any) -> Formula:
         if isinstance(key, str):
-            key = find(key, {str(left): left for left in self._formulas})
+            key = find(key, self._by_name())
         return self._formulas[key]
 
     def __contains__(self, key: Any) -> bool:
-        return key in self._formulas or key in map(str, self._formulas)
+        return key in self._formulas or key in self._by_name()
+
+    def _by_name(self) -> dict[str, Formula]:
+        """As each prints; and by its usual name, which differs where t is written otherwise."""
+        usual = {left.name: left for left in self._formulas if isinstance(left, Named)}
+        return usual | {str(left): left for left in self._formulas}
 
     def __iter__(self) -> Iterator[Formula]:
         return iter(self._formulas)

@@ -15,7 +15,7 @@ def matrix_lines(matrix: Formula, unknowns: Formula, constants: Formula) -> list
 
     def bare(formula: Formula) -> Formula:
         symbols = formula.atoms(Named)
-        return formula.xreplace({n: Named(n.name, n.latex.removesuffix("(s)")) for n in symbols})
+        return formula.xreplace({n: Named(n.name, n.latex.rpartition("(")[0]) for n in symbols})
 
     def short(entry: Formula) -> str:
         constant, rest = bare(entry).as_coeff_Add()

@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING
 from reliability_kit.display.frames import Table
 from reliability_kit.display.maths.equations import Equations
 from reliability_kit.engine.symbolic.algebra import size
+from reliability_kit.engine.symbolic.cases import equalities, only_for
+from reliability_kit.engine.symbolic.notation import variables
 from reliability_kit.model.errors import ModelError
+from reliability_kit.model.names import pretty
 
 if TYPE_CHECKING:
     from reliability_kit.display.maths.steps import Steps
@@ -90,5 +93,9 @@ def _notes(steps: "Steps") -> Iterator[str]:
     for number, measure in enumerate(steps.model.measure_names, 1):
         if named.measure_latex(measure) == rf"\mathrm{{measure}}\ {number}":
             yield f"Measure {number} is {measure}."
-    for difference in named.kernels.long_run.periods.assumed_zero:
-        yield f"The formulas use that {difference} is zero at the model's values."
+    if left_out := dict(steps.general_case.put_in):
+        yield f"Moves at rate zero are left out, so the formulas are for {equalities(left_out)}."
+    if put_in := steps.case.beyond(steps.general_case):
+        yield only_for(put_in, named.why_special)
+    for old, new in variables(steps.model).items():
+        yield f"The model has a name {old}, so the variable {old} is written {pretty(new.name)}."

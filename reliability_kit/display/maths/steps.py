@@ -1,6 +1,7 @@
 """A derivation laid out as a paper prints it, one step to a method."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from importlib import import_module
@@ -15,14 +16,15 @@ from reliability_kit.display.frames import Table, number_text
 from reliability_kit.display.maths.equations import Equation, Equations
 from reliability_kit.display.maths.matrices import matrix_lines
 from reliability_kit.display.maths.outline import sections
+from reliability_kit.display.maths.typesetting import latex
 from reliability_kit.engine.symbolic.algebra import Formula, tidy
+from reliability_kit.engine.symbolic.cases import NoFormula, only_for
 from reliability_kit.engine.symbolic.derivation import Derivation
 from reliability_kit.engine.symbolic.kernel import Path
-from reliability_kit.engine.symbolic.law_formulas import NoFormula
 from reliability_kit.engine.symbolic.notation import Named
 from reliability_kit.engine.symbolic.quantities import Tag
 from reliability_kit.engine.symbolic.signals import in_density_transforms
-from reliability_kit.model.errors import ModelError, at, unknown
+from reliability_kit.model.errors import ModelError, ModelWarning, at, unknown
 from reliability_kit.model.system import Model, measure_list
 from reliability_kit.study.formulas.reading import read_formula
 
@@ -88,8 +90,10 @@ class Steps(Derivation):
             pairs = list(zip(sums, [sympy.S.One, mean], strict=True)) if tags else []
             for total, expected in pairs:
                 # Racing clocks add up only after integrating by parts, so those go by numbers.
-                exact = tidy(in_density_transforms(self.formula(total - expected)), 5000) == 0
-                if not exact and abs(self.value(total / expected) - 1) > 1e-9:
+                gap = in_density_transforms(self.in_rates(total - expected, self.case))
+                if tidy(gap, 5000) == 0 or self.value(mean) == math.inf:
+                    continue
+                if abs(self.value(total / expected) - 1) > 1e-9:
                     raise ArithmeticError(f"{total} does not add up to {expected}")
             groups.append(pairs)
         return Equations(groups)
@@ -121,19 +125,36 @@ class Steps(Derivation):
     def determinants(self, *measures: str, short: bool = True) -> Equations:
         """N and D for these measures, in the cofactors, with each measure's ratio and value."""
         groups: list[list[Equation]] = []
-        shown = set()
+        shown, cut = set(), []
         for measure in measure_list(self.model, measures or self.basic_measures[:-2]):
             parts = {} if measure in self.model.measures else self.definitions(measure, short)
             new = [pair for pair in list(parts.items())[-2:] if pair not in shown]
             shown.update(new)
-            result = [self._label(measure), self.ratio(measure), *self._number(measure)]
+            result = [self._label(measure), self.ratio(measure)]
+            if self.ratio_holds(measure):
+                result += self._number(measure)
+            else:
+                cut.append([self._label(measure), *self._number(measure, infinite=True)])
             groups.append([*new, result])
-        return Equations(groups)
+        if not cut:
+            return Equations(groups)
+        words = r"\text{but the model's values cut the diagram apart, and there:}"
+        return Equations(groups, [*Equations(groups).lines(), words, *Equations([cut]).lines()])
 
     def closed_forms(self, *measures: str) -> Equations:
         """These measures in the model's parameters."""
         wanted = measure_list(self.model, measures or self.basic_measures[:2])
-        return Equations([[self._label(m), self._using_given(self.closed_form(m))]] for m in wanted)
+        equations = Equations([])
+        for measure in wanted:
+            formula = self._using_given(self.closed_form(measure))
+            equations += Equations([[[self._label(measure), formula]]])
+            _, case, reason = self.widest_closed_form(self.general_case, measure)
+            if put_in := case.beyond(self.general_case):
+                values = r",\; ".join(f"{latex(old)} = {latex(new)}" for old, new in put_in.items())
+                equations += Equations([], [rf"\text{{for }} {values} \text{{ only}}"])
+                if case != self.case:
+                    warnings.warn(only_for(put_in, reason), ModelWarning, stacklevel=2)
+        return equations
 
     def __repr__(self) -> str:
         return f"<Derivation of {self.model.name!r}: {len(self.regenerative)} regenerative states>"
@@ -187,10 +208,11 @@ class Steps(Derivation):
     def _using_given(self, formula: Formula) -> Formula:
         return formula.subs(self.given) if self.given else formula
 
-    def _number(self, quantity: str | Named) -> list[Formula]:
+    def _number(self, quantity: str | Named, infinite: bool = False) -> list[Formula]:
         with suppress(NoFormula):
             if math.isfinite(value := self.value(quantity)):
                 return [sympy.Float(number_text(value), "")]
+            return [sympy.S(value)] * infinite
         return []
 
     def _label(self, measure: str) -> Named:
@@ -211,6 +233,9 @@ def derive(
     (p_11.2) or "superscript" (p_11^(2)), and `letters` names each measure's function of time.
     `given` holds identities that shorten what is shown, like `{"p + q": 1}`.
 
+    The formulas hold for all values of their symbols. If only a special case has any, its value
+    is put in for the symbol, with a warning.
+
     >>> steps = rk.derive(standby)
     >>> steps.probabilities("S1")
     p10 = g*(lambda)
@@ -220,6 +245,8 @@ def derive(
     4*alpha**2/(2*alpha + lambda)**2
     """
     steps = Steps(model, sojourn, via, letters)
+    if put_in := steps.case.beyond(steps.general_case):
+        warnings.warn(only_for(put_in, steps.quantities.why_special), ModelWarning, stacklevel=2)
     with at("given"):
         pairs = (given or {}).items()
         steps.given = [(read_formula(old, steps), read_formula(new, steps)) for old, new in pairs]

@@ -13,8 +13,8 @@ from reliability_kit.engine.symbolic.notation import (
     Convolution,
     LawFunction,
     Named,
+    is_time,
     latex_name,
-    s,
     t,
 )
 from reliability_kit.model.names import is_name
@@ -47,7 +47,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         if not below:
             return self._product(above)
         # Functions of time stand beside a fraction, not on it.
-        beside = [factor for factor in above if factor.has(t) and factor.has(sympy.Function)]
+        beside = [factor for factor in above if _time_in(factor) and factor.has(sympy.Function)]
         sides = ([factor for factor in above if factor not in beside], below)
         top, bottom = (latex(f[0]) if len(f) == 1 else self._product(f) for f in sides)
         return rf"\frac{{{top}}}{{{bottom}}}" + (rf"\, {self._product(beside)}" if beside else "")
@@ -55,11 +55,12 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
     def _print_ExpBase(self, formula: Formula, exp: str | None = None) -> str:
         power = formula.args[0]
         shown = self._print(power)
-        if power.has(t):
-            rate = sympy.Add(*(-part / t for part in sympy.Add.make_args(sympy.expand_mul(power))))
+        if time := _time_in(power):
+            terms = sympy.Add.make_args(sympy.expand_mul(power))
+            rate = sympy.Add(*(-term / time for term in terms))
             rate = sympy.factor_terms(rate)
-            if not rate.has(t) and rate != 1 and not rate.as_coeff_Mul()[0] < 0:
-                shown = f"-{self._bracketed(rate)} t"
+            if not rate.has(time) and rate != 1 and not rate.as_coeff_Mul()[0] < 0:
+                shown = f"-{self._bracketed(rate)} {self._print(time)}"
         tall = r"\frac" in shown and width(shown) > 4  # too small to read as a superscript
         text = rf"\exp\left({shown}\right)" if tall else f"e^{{{shown}}}"
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
@@ -86,6 +87,14 @@ def as_typed(name: str) -> str:
     return rf"\mathrm{{{''.join(_SIGNS.get(sign, sign) for sign in one_line(name))}}}"
 
 
+def _time_in(formula: Formula) -> Formula:
+    return next(filter(is_time, formula.atoms(sympy.Symbol)), None)
+
+
+def _is_transform_variable(term: Formula) -> bool:
+    return bool(term.is_Symbol and term.is_nonnegative and not term.is_positive)
+
+
 def _loose(formula: Formula) -> bool:
     """Whether it needs brackets beside another factor."""
     return bool(formula.is_Add or formula.is_Piecewise)
@@ -106,7 +115,7 @@ def _factors(formula: Formula) -> tuple[list[Formula], list[Formula]]:
         base = factor.base if factor.is_Pow else factor
         if base.is_Symbol:
             capital = isinstance(base, Named) and base.name[0] in "UuL"
-            return 1, base == t, not capital, _name_order(base)
+            return 1, is_time(base), not capital, _name_order(base)
         return (0 if base.is_number else 4 if isinstance(base, LawFunction) else 3 - base.is_Add,)
 
     above, below = [], []
@@ -131,7 +140,7 @@ def _signed_terms(formula: Formula) -> list[tuple[str, Formula]]:
     terms = formula.as_ordered_terms()
     if formula.has(Named):
         terms.sort(key=rank)
-    terms.sort(key=lambda term: term != s)
+    terms.sort(key=lambda term: not _is_transform_variable(term))
     signed = [("-", -term) if term.as_coeff_Mul()[0] < 0 else ("+", term) for term in terms]
     plus = [pair for pair in signed if pair[0] == "+"]
     if 0 < len(plus) < len(signed):

@@ -8,6 +8,7 @@ import flint
 import sympy
 
 from reliability_kit.engine.structure import TooLarge
+from reliability_kit.model.decimals import as_meant
 from reliability_kit.model.expressions import FUNCTIONS, Expression, fold
 from reliability_kit.model.names import canonical
 from reliability_kit.model.system import Model
@@ -26,7 +27,7 @@ def parameter_symbols(model: Model) -> dict[str, Formula]:
 
 def exact_values(model: Model) -> dict[Formula, Formula]:
     """Each parameter's value as the decimal that was typed: 0.1 is 1/10."""
-    return {sympy.Symbol(name): sympy.Rational(repr(v)) for name, v in model.parameters.items()}
+    return {sympy.Symbol(name): sympy.Rational(as_meant(v)) for name, v in model.parameters.items()}
 
 
 def to_sympy(expression: Expression, names: Mapping[str, Any], **functions: Any) -> Formula:
@@ -43,6 +44,10 @@ class Field:
             if part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer):
                 waiting += set(part.args) - seen
                 seen.update(part.args)
+            elif square := _square(part):
+                found.add(sympy.sqrt(square))
+                waiting += {square} - seen
+                seen.add(square)
             elif not part.is_Rational:
                 found.add(part)
         self.atoms = sorted(found, key=sympy.default_sort_key)
@@ -62,14 +67,23 @@ class Field:
         if formula.is_Rational:
             return Ratio(self, self.ring.constant(formula.p), self.ring.constant(formula.q))
         if formula.is_Pow:
-            base = self(formula.base) if formula.exp > 0 else self(1) / self(formula.base)
-            parts = [base] * abs(int(formula.exp))
+            base = self(formula.base if formula.exp.is_Integer else sympy.sqrt(formula.base))
+            parts = [base if formula.exp > 0 else self(1) / base] * abs(formula.exp.p)
         else:
             parts = [self(part) for part in formula.args]
         result = parts[0]
         for part in parts[1:]:
             result = result + part if formula.is_Add else result * part
         return result
+
+    def without_squares(self, polynomial: Any) -> "Ratio":
+        """With the square of each square root written as what is under it."""
+        for atom, generator in zip(self.atoms, self.ring.gens(), strict=False):
+            if square := _square(atom):
+                squared, rest = divmod(polynomial, generator**2)
+                if not squared.is_zero():
+                    return self.without_squares(squared) * square + self.without_squares(rest)
+        return Ratio(self, polynomial, self.ring.constant(1))
 
     def times(self, left: Any, right: Any) -> Any:
         """Multiply polynomials, giving up as soon as the result is clearly of no use."""
@@ -111,6 +125,20 @@ class Field:
         lone = sympy.Add(*(term for term in terms if not term.is_Mul))
         first = sympy.Add.make_args(lone) if lone != 0 else ()
         return sympy.Add(*first, *(terms[i] for _, i in products), evaluate=False)
+
+
+def _square(part: Formula) -> Formula:
+    """What is under the root, if this is a power of a square root."""
+    if part is sympy.I:
+        return sympy.S.NegativeOne
+    is_root = part.is_Pow and part.exp.is_Rational and part.exp.q == 2 and abs(part.exp) < 10
+    return (
+        part.base if is_root and sympy.sqrt(part.base).args == (part.base, sympy.S.Half) else None
+    )
+
+
+def has_roots(formula: Formula) -> bool:
+    return any(map(_square, formula.atoms(sympy.Pow, type(sympy.I))))
 
 
 class Ratio:
@@ -182,14 +210,20 @@ def factorised(polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
 def tidy(formula: Formula, max_terms: int = 300) -> Formula:
     """Cancelled and factorised; or as it came, if that would take more than `max_terms`."""
     try:
-        return Field([formula], max_terms)(formula).formula()
+        field = Field([formula], max_terms)
+        ratio = field(formula)
+        if any(map(_square, field.atoms)):
+            plain = field.without_squares(ratio.top) / field.without_squares(ratio.bottom)
+            ratio = min(ratio, plain, key=len)
+        return ratio.formula()
     except TooLarge:
         return formula
 
 
 def is_zero(formula: Formula) -> bool:
-    """Whether it is zero by the rules of fractions alone."""
-    return not Field([formula])(formula)
+    """Whether it is zero by the rules of fractions and square roots alone."""
+    field = Field([formula])
+    return not field.without_squares(field(formula).top)
 
 
 def shortest(*forms: Formula) -> Formula:

@@ -1,7 +1,10 @@
 """Each measure as a formula in the parameters."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import sympy
@@ -16,7 +19,7 @@ from reliability_kit.engine.cycles import (
     weighted,
 )
 from reliability_kit.engine.measures import solve
-from reliability_kit.engine.phases import Phases, all_phases, shape_of
+from reliability_kit.engine.phases import Phases
 from reliability_kit.engine.structure import (
     Block,
     Node,
@@ -24,37 +27,50 @@ from reliability_kit.engine.structure import (
     TooLarge,
     build_nodes,
     failed_nodes,
-    switched_off,
     within_size,
 )
 from reliability_kit.engine.symbolic.algebra import (
     MAX_TERMS,
     Field,
     Formula,
-    exact_values,
-    parameter_symbols,
     shortest,
     tidy,
     to_sympy,
 )
-from reliability_kit.engine.symbolic.law_formulas import NoFormula, with_laws
-from reliability_kit.engine.symbolic.notation import LawFunction
+from reliability_kit.engine.symbolic.cases import (
+    Case,
+    NoFormula,
+    general_case,
+    only_for,
+    widest,
+    with_special_case,
+)
+from reliability_kit.engine.symbolic.cuts import is_cut, orders, races, without_dead_moves
+from reliability_kit.engine.symbolic.law_formulas import with_laws
+from reliability_kit.engine.symbolic.notation import LawFunction, renamed
 from reliability_kit.engine.symbolic.periods import SymbolicPeriods
 from reliability_kit.engine.symbolic.signals import in_density_transforms, laplace, readable
-from reliability_kit.model.errors import at
+from reliability_kit.model.errors import ModelWarning, at
 from reliability_kit.model.names import canonical
 from reliability_kit.model.system import Model, measure_list
 
 MAX_FORMULA_NODES = 300
+MAX_ORDERS = 27  # of the ends of racing laws, each with its own formula: three pairs of clocks
 _FEW_PHASES = 12  # an Erlang law with more is quicker, and shorter, as a transform
 _NEAT = 60  # terms; a longer formula in transforms reads better with its p_ij left whole
+
+_Basic = Callable[[Case, Sequence[str], list[Node]], dict[str, Formula]]
 
 
 def closed_form(model: Model, measure: str, general: bool = False) -> Formula:
     """A measure as a SymPy expression in the model's parameters, in the units of `solve`.
 
-    With `general`, the clocks' laws stay unspecified, as g*(s). A move whose rate is zero in the
-    model is left out. A formula that would be too large to use is refused.
+    It holds for all values of its symbols. Where it would not hold at the model's own, as with
+    equal rates, a case for those comes first. If only a special case has a formula, its value is
+    put in for the symbol, with a warning. A rate of 0 is left out if its parameter then vanishes.
+
+    With `general`, the clocks' laws stay unspecified, as g*(s). A formula that would be too large
+    to use is refused.
 
     >>> rk.closed_form(standby, "mtsf", general=True)
     (2 - g*(lambda))/(lambda*(1 - g*(lambda)))
@@ -62,31 +78,68 @@ def closed_form(model: Model, measure: str, general: bool = False) -> Formula:
     (alpha + 2*lambda)/lambda**2
     """
     (name,) = measure_list(model, [measure])
-    needed = model.needed_for([name])
-    with at(model.source):
-        found = _basic(model, [each for each in needed if each not in model.measures], general)
-    symbols = parameter_symbols(model) | {canonical(each): found[each] for each in found}
-    for each in needed:
-        if each in model.measures:
-            symbols[canonical(each)] = to_sympy(model.measures[each], symbols)
-    return symbols[canonical(name)]
+    case = general_case(model)
+    formula, narrow, reason = widest_closed_form(case, name, chosen=not general)
+    if reason:
+        warnings.warn(only_for(narrow.beyond(case), reason), ModelWarning, stacklevel=2)
+    return renamed(formula, model)
 
 
-def fixed_phases(model: Model, phases: Phases) -> Phases:
-    """Those that keep their number of phases whatever the parameters are."""
-    shapes = {clock: shape_of(model.clocks[clock]) for clock in phases}
-    return {clock: phases[clock] for clock, shape in shapes.items() if not (shape and shape.names)}
+def widest_closed_form(case: Case, measure: str, chosen: bool = True) -> tuple[Formula, Case, str]:
+    """The formula; the case that it is for; and why that is narrower than `case`, if it is."""
+
+    def derive(case: Case) -> Formula:
+        silent = case.never_firing()
+        attempt = partial(measure_formula, case, measure, chosen=chosen)
+        if not chosen:
+            return attempt(silent)
+        few = {clock: listed for clock, listed in case.phases.items() if len(listed) <= _FEW_PHASES}
+        try:
+            return within_size(attempt, few | silent, few=1)
+        except (Overlap, NoFormula):
+            if few | silent == case.phases:
+                raise
+        return attempt(case.phases)
+
+    with at(case.model.source):
+        return widest(case, derive)
 
 
-def never_firing(model: Model, phases: Phases) -> Phases:
-    """The clocks whose rate is zero, which no general law can stand for."""
-    off = switched_off(model, model.numbers())
-    return {clock: listed for clock, listed in phases.items() if listed[-1][1] in off}
+def measure_formula(case: Case, measure: str, phases: Phases, chosen: bool) -> Formula:
+    """With these clocks as phases, and the others as g*(s) or, if `chosen`, as their own laws."""
+
+    def derive(case: Case) -> Formula:
+        return _combined(case, measure, phases, _for_chosen_laws if chosen else _for_any_law)
+
+    if not case.zeros and phases.keys() == case.model.clocks.keys():
+        return derive(case)  # with rates alone, and none of them zero, no divisor can be zero
+    cut = bool(case.zeros) and is_cut_at_values(case, measure, phases, chosen)
+    return with_special_case(case, derive, cut)
 
 
-def formula_nodes(model: Model, phases: Phases, until_failure: bool = False) -> list[Node]:
-    off = switched_off(model, model.numbers())
-    nodes = build_nodes(model, phases, off, until_failure=until_failure)
+def measure_at_values(case: Case, measure: str, phases: Phases) -> Formula:
+    """In a case of numbers alone: with g*(s) left in, but for the races that the laws allow."""
+
+    def basic(case: Case, names: Sequence[str], nodes: list[Node]) -> dict[str, Formula]:
+        return _for_any_law(case, names, without_dead_moves(case, nodes))
+
+    return _combined(case, measure, phases, basic)
+
+
+def is_cut_at_values(case: Case, measure: str, phases: Phases, by_laws: bool = True) -> bool:
+    """Whether the moves that cannot happen at the model's values may spoil a general formula."""
+    numbers = case.in_numbers()
+    for names in _parts(case.model, measure):
+        nodes = formula_nodes(case, phases, until_failure=names == ["mtsf"])
+        left = without_dead_moves(numbers, nodes, case.zero_at_values, by_laws)
+        if is_cut(case.model, nodes, left, names == ["mtsf"]):
+            return True
+    return False
+
+
+def formula_nodes(case: Case, phases: Phases, until_failure: bool = False) -> list[Node]:
+    model = case.model
+    nodes = build_nodes(model, phases, case.off, until_failure=until_failure)
     if len(nodes) > MAX_FORMULA_NODES:
         raise TooLarge(
             f"formulas are limited to {MAX_FORMULA_NODES} states, and with its phases this model "
@@ -99,52 +152,52 @@ def formula_nodes(model: Model, phases: Phases, until_failure: bool = False) -> 
     return nodes
 
 
-def _basic(model: Model, names: Sequence[str], general: bool) -> dict[str, Formula]:
-    phases = all_phases(model, model.numbers().parameters)
-    if general:
-        return _by_cycles(model, names, never_firing(model, phases), lambda formula: formula)
-    few = {clock: listed for clock, listed in phases.items() if len(listed) <= _FEW_PHASES}
-    fixed = {**fixed_phases(model, few), **never_firing(model, phases)}
-
-    def chosen(formula: Formula) -> Formula:
-        result = with_laws(formula, model)
-        return result if result is formula else shortest(result, tidy(result, _NEAT))
-
-    try:
-        return within_size(lambda some: _by_cycles(model, names, some, chosen), fixed, few=1)
-    except (Overlap, NoFormula):
-        if fixed.keys() == phases.keys():
-            raise
-    # Only the phases will do, so the parameters that count them take their present values.
-    shapes = [shape for clock in phases if (shape := shape_of(model.clocks[clock]))]
-    counting = {parameter_symbols(model)[name] for shape in shapes for name in shape.names}
-    values = {symbol: exact_values(model)[symbol] for symbol in counting}
-    found = _by_cycles(model, names, phases, chosen)
-    return {name: formula.xreplace(values) for name, formula in found.items()}
+def _parts(model: Model, measure: str) -> list[list[str]]:
+    """What a measure is made of: the long-run measures, and the MTSF, which ends at failure."""
+    basic = [name for name in model.needed_for([measure]) if name not in model.measures]
+    groups = [name for name in basic if name != "mtsf"], ["mtsf"] * ("mtsf" in basic)
+    return [group for group in groups if group]
 
 
-def _by_cycles(
-    model: Model, names: Sequence[str], phases: Phases, finish: Callable[[Formula], Formula]
-) -> dict[str, Formula]:
-    def solved(periods: SymbolicPeriods) -> dict[str, Formula]:
-        others = [name for name in names if name != "mtsf"]
-        found = _measures(periods, formula_nodes(model, phases), others) if others else {}
-        if "mtsf" in names:
-            found |= _measures(periods, formula_nodes(model, phases, until_failure=True), [])
-        return {name: finish(formula) for name, formula in found.items()}
+def _combined(case: Case, measure: str, phases: Phases, basic: _Basic) -> Formula:
+    model, symbols = case.model, dict(case.symbols)
+    for names in _parts(model, measure):
+        nodes = formula_nodes(case, phases, until_failure=names == ["mtsf"])
+        symbols |= {canonical(name): each for name, each in basic(case, names, nodes).items()}
+    for name in model.needed_for([measure]):
+        if name in model.measures:
+            symbols[canonical(name)] = formula = to_sympy(model.measures[name], symbols)
+            if formula.has(sympy.zoo, sympy.nan):
+                raise NoFormula(f"measure {name} divides by zero, or is otherwise undefined.")
+    return symbols[canonical(measure)]
 
-    periods = SymbolicPeriods(model)
-    found = solved(periods)
-    if not periods.assumed_zero:
+
+def _for_chosen_laws(case: Case, names: Sequence[str], nodes: list[Node]) -> dict[str, Formula]:
+    """Where it depends on the order of the laws' ends which states are reached, case by case."""
+
+    def derive(case: Case) -> dict[str, Formula]:
+        found = _for_any_law(case, names, without_dead_moves(case, nodes))
+        for name, formula in found.items():
+            if (result := with_laws(formula, case)) is not formula:
+                found[name] = shortest(result, tidy(result, _NEAT))
         return found
-    # These hold only while the rates stay equal, so add the formulas for when they do not.
-    equal = sympy.And(*(sympy.Eq(difference, 0) for difference in periods.assumed_zero))
-    apart = solved(SymbolicPeriods(model, at_values=False))
-    return {name: sympy.Piecewise((found[name], equal), (apart[name], True)) for name in found}
+
+    ways = list(islice(orders(case, races(case, nodes)), MAX_ORDERS + 1))
+    if len(ways) > MAX_ORDERS:
+        raise TooLarge("the ends of its racing laws can come in too many orders. Use solve.")
+    whole = without_dead_moves(case, nodes)
+    parts = [without_dead_moves(way, nodes) for way, _ in ways]
+    if not any(is_cut(case.model, whole, part, names == ["mtsf"]) for part in parts):
+        return derive(case)
+    *others, (last, _) = [(derive(way), condition) for way, condition in ways]
+    return {
+        name: sympy.Piecewise(*((each[name], when) for each, when in others), (last[name], True))
+        for name in names
+    }
 
 
-def _measures(periods: SymbolicPeriods, nodes: list[Node], names: list[str]) -> dict[str, Formula]:
-    """The long-run measures in `names`, or the MTSF if there are none."""
+def _for_any_law(case: Case, names: Sequence[str], nodes: list[Node]) -> dict[str, Formula]:
+    periods = SymbolicPeriods(case)
 
     def outcome(start: int, effects: Effects) -> Outcome:
         densities = periods.densities(nodes, start)
@@ -154,11 +207,11 @@ def _measures(periods: SymbolicPeriods, nodes: list[Node], names: list[str]) -> 
         return {start: outcome(start, effects) for start in block.starts}
 
     def measures(cycles: Cycles) -> dict[str, Any]:
-        if names:
-            return long_run(cycles, names)
-        return {"mtsf": mean_time_to(cycles, failed_nodes(periods.model, nodes))}
+        if names == ["mtsf"]:
+            return {"mtsf": mean_time_to(cycles, failed_nodes(case.model, nodes))}
+        return long_run(cycles, names)
 
-    cycles = build_cycles(periods.model, nodes, names, periods.weight, solve_block, sympy.S.One)
+    cycles = build_cycles(case.model, nodes, names, periods.weight, solve_block, sympy.S.One)
     return _exactly(cycles, measures)
 
 

@@ -1,17 +1,27 @@
 """From the kernel to the measures, as papers go: renewal equations, then determinants N and D."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from functools import cache, cached_property, partial
 
 import sympy
 
+from reliability_kit.engine.structure import TooLarge
 from reliability_kit.engine.symbolic import notation
 from reliability_kit.engine.symbolic.algebra import Formula, parameter_symbols, size, to_sympy
-from reliability_kit.engine.symbolic.closed_forms import closed_form
+from reliability_kit.engine.symbolic.cases import Case, NoFormula, general_case, with_special_case
+from reliability_kit.engine.symbolic.closed_forms import (
+    is_cut_at_values,
+    measure_at_values,
+    measure_formula,
+    widest_closed_form,
+)
+from reliability_kit.engine.symbolic.cuts import races
 from reliability_kit.engine.symbolic.determinants import cofactors
+from reliability_kit.engine.symbolic.evaluation import value_of
 from reliability_kit.engine.symbolic.kernel import Path
-from reliability_kit.engine.symbolic.law_formulas import number, with_laws
-from reliability_kit.engine.symbolic.notation import Convolution, Named, Stieltjes
+from reliability_kit.engine.symbolic.law_formulas import with_laws
+from reliability_kit.engine.symbolic.notation import Convolution, Named, Stieltjes, renamed
 from reliability_kit.engine.symbolic.quantities import ZERO, Quantities, Tag
 from reliability_kit.engine.symbolic.spellings import find
 from reliability_kit.model.errors import ModelError, at, quoted
@@ -22,7 +32,10 @@ _LONG = 40  # parts; a longer D for the MTSF reads better in terms of the cofact
 
 
 class Derivation:
-    """Every step as SymPy objects. `display.steps.Steps` typesets them."""
+    """Every step as SymPy objects. `display.steps.Steps` typesets them.
+
+    `keep` names parameters whose moves stay in the formulas although their value is 0.
+    """
 
     t, s = notation.t, notation.s  # time and the transforms' variable, for substitution
 
@@ -32,12 +45,20 @@ class Derivation:
         sojourn: str = "mu",
         via: str = "dot",
         letters: Mapping[str, str] | None = None,
+        keep: Collection[str] = (),
     ) -> None:
         require_model(model)
         for letter in (sojourn, *(letters or {}).values()):
             if not (isinstance(letter, str) and is_name(letter)):
                 raise ModelError(f'{quoted(letter)} cannot be a symbol. Give a name, like "psi".')
-        self.model, self.quantities = model, Quantities(model, sojourn, via)
+        self.general_case = general_case(model, keep)
+        self.model, self.quantities = model, Quantities(self.general_case, sojourn, via)
+        self.case = self.quantities.case  # narrower, if only a special case has formulas
+        self.t, self.s = renamed(notation.t, model), renamed(notation.s, model)
+        self.measure_symbols = {
+            Named(name, self.quantities.measure_latex(name)): name for name in model.measure_names
+        }
+        self.variant = cache(partial(Derivation, sojourn=sojourn, via=via))  # in this notation
         self._letters = {measure_list(model, m)[0]: each for m, each in (letters or {}).items()}
         self.regenerative = list(self.quantities.paths)
         self.paths = [path for row in self.quantities.paths.values() for path in row]
@@ -45,7 +66,8 @@ class Derivation:
         self.basic_measures = ["mtsf", "availability", *model.tags, *model.counts]
         self.basic_measures += ["downtime", "unavailability"]
         self._cofactors = cache(self._find_cofactors)
-        self.closed_form = cache(partial(closed_form, model))
+        self._at_values = cache(self._find_at_values)
+        self.widest_closed_form = cache(widest_closed_form)
 
     def __getitem__(self, name: str) -> Named:
         """The symbol with this name, such as "p01", "p16.4", "mu1'", "U3" or "N2"."""
@@ -56,21 +78,83 @@ class Derivation:
         return {symbol.name: symbol for symbol in (*self.quantities.symbols, *self._parts)}
 
     def formula(self, quantity: str | Formula, chosen: bool = False) -> Formula:
-        """A quantity, or an expression in quantities, in the rates and the laws' transforms."""
+        """A quantity, or an expression in quantities, in the rates and the laws' transforms.
+
+        Where it would not hold at the model's values, a case for those comes first.
+        """
+        case, kernels = self.case, self.quantities.kernels
+        measure = self._measure(quantity)
+        if measure and (case.zeros or (chosen and races(case, kernels.long_run.nodes))):
+            # N/D may be 0/0 where a move cannot happen.
+            return renamed(measure_formula(case, measure, kernels.phases, chosen), self.model)
         formula = self.in_probabilities(quantity)
+        derive = partial(self.in_rates, formula, chosen=chosen)
+        # A chance is w/w = 1 for any rate w above 0, and yet 0 if w is.
+        may_jump = formula in self.symbols.values() and formula.name[0] == "p"
+        may_jump = may_jump and not derive(case).has(sympy.Integral)
+        return renamed(with_special_case(case, derive, may_jump), self.model)
+
+    def in_rates(self, formula: Formula, case: Case, chosen: bool = False) -> Formula:
+        """An expression in the p_ij and mean times, as one formula for the whole of a case."""
         named = [each for each in formula.atoms(Named) if self.symbols.get(each.name) == each]
-        formula = with_laws(formula, self.model) if chosen else formula
-        return formula.xreplace({each: self.quantities.formula(each, chosen) for each in named})
+        formula = with_laws(case.apply(formula), case) if chosen else case.apply(formula)
+        meanings = {each: self.quantities.formula(each, case, chosen) for each in named}
+        return formula.xreplace(meanings)
+
+    def closed_form(self, measure: str) -> Formula:
+        """A measure in the parameters, as `closed_form` gives it."""
+        (name,) = measure_list(self.model, [measure])
+        return renamed(self.widest_closed_form(self.general_case, name)[0], self.model)
 
     def value(self, quantity: str | Formula) -> float:
-        """A quantity, or an expression in quantities, at the model's values."""
-        formula = self.in_probabilities(quantity)
-        named = [each for each in formula.atoms(Named) if self.symbols.get(each.name) == each]
-        values = {each: self.quantities.value(each) for each in named}
-        result = number(with_laws(formula.xreplace(values), self.model), self.model)
-        if result.free_symbols:
+        """A quantity, or an expression in quantities, at the model's values, to the last digit."""
+        symbols = {name: symbol for symbol, name in self.measure_symbols.items()}
+        formula = symbols.get(self._measure(quantity)) or self.in_probabilities(quantity)
+        numbers = self.case.in_numbers()
+        meanings = self.meanings(formula, numbers)
+        used = sympy.Tuple(formula, *meanings.values()).free_symbols
+        if used & {notation.t, notation.s, self.t, self.s}:
             raise ModelError(f"{quantity} depends on t or s, so it has no single value.")
-        return float(result)
+        with at(str(quantity) if isinstance(quantity, str) else None):
+            return value_of(formula, numbers, meanings)
+
+    def meanings(self, formula: Formula, numbers: Case) -> dict[Formula, Formula]:
+        """What each quantity or measure in a formula comes to, in a case of numbers alone."""
+        found: dict[Formula, Formula] = {}
+        waiting = list(formula.atoms(Named))
+        for symbol in waiting:  # grows as measures and determinants are opened
+            known = symbol in self.measure_symbols or self.symbols.get(symbol.name) == symbol
+            if known and symbol not in found:
+                with at(self.model.source):
+                    found[symbol] = self._at_values(symbol, numbers)
+                waiting += found[symbol].atoms(Named)
+        return found
+
+    def ratio_holds(self, measure: str) -> bool:
+        """False where moves that cannot happen at the model's values cut the diagram apart."""
+        return not is_cut_at_values(self.case, measure, self.quantities.kernels.phases)
+
+    def _find_at_values(self, symbol: Named, numbers: Case) -> Formula:
+        if symbol in self._parts:
+            return self.in_probabilities(symbol)
+        if symbol not in self.measure_symbols:
+            return self.quantities.unsimplified(symbol, numbers)
+        measure, kernels = self.measure_symbols[symbol], self.quantities.kernels
+        if measure in self.model.measures:
+            names = {canonical(name): each for each, name in self.measure_symbols.items()}
+            return to_sympy(self.model.measures[measure], parameter_symbols(self.model) | names)
+        every_move_can_happen = numbers.off == self.case.off
+        if every_move_can_happen and not races(numbers, kernels.long_run.nodes):
+            with suppress(NoFormula, TooLarge):
+                ratio = self.in_probabilities(measure)
+                if sympy.oo not in self.meanings(ratio, numbers).values():
+                    return ratio
+        return measure_at_values(numbers, measure, kernels.phases)
+
+    def _measure(self, quantity: str | Formula) -> str:
+        """The measure that this names, if any."""
+        spelling = {canonical(name): name for name in self.model.measure_names}
+        return spelling.get(canonical(quantity), "") if isinstance(quantity, str) else ""
 
     def in_cofactors(self, formula: Formula) -> Formula:
         """With any N or D written out in the cofactors."""
@@ -80,8 +164,7 @@ class Derivation:
     def in_probabilities(self, quantity: str | Formula, short: bool = True) -> Formula:
         """With any measure, N, D or cofactor written out in the p_ij and the mean times."""
         if isinstance(quantity, str):
-            spelling = {canonical(name): name for name in self.model.measure_names}
-            measure = spelling.get(canonical(quantity))
+            measure = self._measure(quantity)
             quantity = self.ratio(measure) if measure else self[quantity]
         formula = sympy.S(quantity)
         while parts := formula.atoms(Named) & self._parts.keys():
@@ -97,7 +180,7 @@ class Derivation:
             return top / bottom
         used = [name for name in self.model.needed_for([measure]) if name != measure]
         names = {canonical(name): self.ratio(name) for name in used}
-        return to_sympy(self.model.measures[measure], parameter_symbols(self.model) | names)
+        return to_sympy(self.model.measures[measure], self.case.symbols | names)
 
     def rows(self, measure: str) -> dict[str, dict[Path, Tag]]:
         """The paths out of each state that has a renewal equation for this measure."""

@@ -9,7 +9,7 @@ import sympy
 from reliability_kit.engine.reduction import Rows, back_substitute, eliminate, total
 from reliability_kit.engine.structure import TooLarge, closed_classes
 from reliability_kit.engine.symbolic.algebra import Field, Formula, Ratio
-from reliability_kit.engine.symbolic.law_formulas import NoFormula
+from reliability_kit.engine.symbolic.cases import NoFormula
 from reliability_kit.engine.symbolic.shortening import shortened
 
 MAX_TERMS = 3000

@@ -72,7 +72,7 @@ class Kernel:
     def __init__(self, periods: SymbolicPeriods, nodes: Sequence[Node], stops: set[int]) -> None:
         self.periods, self.nodes, self.stops = periods, nodes, stops
         self.names = [node_name(node) for node in nodes]
-        position = {name: index for index, name in enumerate(periods.model.states)}
+        position = {name: index for index, name in enumerate(periods.case.model.states)}
         ordered = sorted(stops, key=lambda n: (position[nodes[n].state], nodes[n].phases))
         self.numbers = {self.names[number]: number for number in ordered}
         self._order = {name: index for index, name in enumerate(self.numbers)}
@@ -132,7 +132,8 @@ class Kernel:
         rows = {start: self._period(copies, start) for start in fresh}
         for start in reversed(fresh[1:]):
             onward = rows.pop(start)
-            loop = [Repeated(onward.pop(start))] if start in onward else []
+            again = onward.pop(start, 0)
+            loop = [Repeated(again)] if again != 0 else []
             for row in rows.values():
                 if (arrival := row.pop(start, None)) is not None:
                     for key, signal in onward.items():
@@ -142,7 +143,7 @@ class Kernel:
             {ends[end]: rows[0][end] for end in order},
             {key: signal for key, signal in rows[0].items() if isinstance(key, str)},
             {node.state for number, node in enumerate(copies) if number and number not in ends},
-            {name: _counted(copies, ends, name) for name in self.periods.model.counts},
+            {name: _counted(copies, ends, name) for name in self.periods.case.model.counts},
         )
 
     def _period(self, copies: list[Node], start: int) -> dict[Any, Formula]:
@@ -150,7 +151,7 @@ class Kernel:
         parts: dict[Any, list[Formula]] = {}
         for (number, fired), density in self.periods.densities(copies, start).items():
             node = copies[number]
-            for name in () if fired else (TIME, *self.periods.model.shares_of(node.state)):
+            for name in () if fired else (TIME, *self.periods.case.model.shares_of(node.state)):
                 parts.setdefault(name, []).append(density)
             for edge in node.edges:
                 if edge.clock == fired:

@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from reliability_kit.engine.phases import Phases, all_phases
+from reliability_kit.engine.phases import Phases
 from reliability_kit.engine.structure import Overlap, failed_nodes
-from reliability_kit.engine.symbolic.algebra import exact_values
-from reliability_kit.engine.symbolic.closed_forms import fixed_phases, formula_nodes, never_firing
+from reliability_kit.engine.symbolic.cases import Case, NoFormula
+from reliability_kit.engine.symbolic.closed_forms import formula_nodes
 from reliability_kit.engine.symbolic.kernel import Kernel, regenerative_nodes
-from reliability_kit.engine.symbolic.law_formulas import NoFormula
 from reliability_kit.engine.symbolic.periods import SymbolicPeriods
-from reliability_kit.model.system import Model
 
 
 @dataclass(frozen=True)
@@ -20,9 +18,9 @@ class Kernels:
     one_step: Kernel  # from every state, as if entered afresh, to whichever comes next
 
     @classmethod
-    def of(cls, periods: SymbolicPeriods, phases: Phases) -> "Kernels":
-        model = periods.model
-        nodes, cut = formula_nodes(model, phases), formula_nodes(model, phases, until_failure=True)
+    def of(cls, case: Case, phases: Phases) -> "Kernels":
+        model, periods = case.model, SymbolicPeriods(case)
+        nodes, cut = formula_nodes(case, phases), formula_nodes(case, phases, until_failure=True)
         folded = {name for name, state in model.states.items() if not state.regenerative}
         stops = regenerative_nodes(nodes, folded)
         direct = [
@@ -36,36 +34,27 @@ class Kernels:
             Kernel(periods, direct, set(range(len(nodes)))),
         )
 
-    def for_chosen_laws(self, in_numbers: bool = False) -> "Kernels":
-        """A phase-type clock that races another is written out, which removes the integrals.
+    def in_case(self, case: Case, chosen: bool) -> "Kernels":
+        """The same paths in a special case.
 
-        That can make huge formulas, which stay small if they are worked out `in_numbers`.
+        With `chosen`, a phase-type clock that races another is written out, with no integral.
         """
-        model = self.long_run.periods.model
         racing = {c for node in self.long_run.nodes if len(node.clocks) > 1 for c in node.clocks}
-        explicit = (
-            racing & fixed_phases(model, all_phases(model, model.numbers().parameters)).keys()
-        )
-        if not explicit:
+        periods = SymbolicPeriods(case, frozenset(racing & case.phases.keys() if chosen else ()))
+        if periods == self.long_run.periods:
             return self
-        assumed = self.long_run.periods.assumed_zero
-        values = exact_values(model) if in_numbers else {}
-        periods = SymbolicPeriods(model, frozenset(explicit), True, assumed, values)
-        return self.of(periods, self.phases)
+        kernels = (self.long_run, self.to_failure, self.one_step)
+        return Kernels(self.phases, *(Kernel(periods, k.nodes, k.stops) for k in kernels))
 
 
-def most_general_kernels(model: Model) -> tuple[Kernels, str | None]:
+def most_general_kernels(case: Case) -> tuple[Kernels, str | None]:
     """The kernels with as many laws as possible left unspecified, and why any were not."""
-    phases = all_phases(model, model.numbers().parameters)
-    choices = [
-        never_firing(model, phases),
-        {c: p for c, p in phases.items() if len(p) == 1},
-        phases,
-    ]
+    phases = case.phases
+    choices = [case.never_firing(), {c: p for c, p in phases.items() if len(p) == 1}, phases]
     reason = None
     for choice in choices:
         try:
-            kernels = Kernels.of(SymbolicPeriods(model), {**choices[0], **choice})
+            kernels = Kernels.of(case, {**choices[0], **choice})
             for kernel in (kernels.long_run, kernels.to_failure):
                 for name in kernel.numbers:
                     kernel[name]  # working a row out is what shows that it has a formula

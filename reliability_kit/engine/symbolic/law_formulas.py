@@ -1,32 +1,17 @@
 """The chosen laws in symbols, to put in place of the unspecified g(t) and g*(s)."""
 
-from bisect import bisect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
 
-import mpmath
 import sympy
 from sympy import erfc, exp, log, oo, pi, sqrt
 
-from reliability_kit.engine.symbolic.algebra import (
-    Formula,
-    exact_values,
-    parameter_symbols,
-    to_sympy,
-)
+from reliability_kit.engine.symbolic.algebra import Formula, tidy
+from reliability_kit.engine.symbolic.cases import Case, NoFormula
 from reliability_kit.engine.symbolic.notation import LawFunction, s, t
 from reliability_kit.engine.symbolic.signals import in_density_transforms
-from reliability_kit.model.errors import ModelError
-from reliability_kit.model.system import Model
 
-_MOST_VALUES = 60_000  # of the integrands, for one integral
-_UNSETTLED = "an integral in this formula did not converge. Use solve for numbers."
-
-
-class NoFormula(ModelError):
-    """The answer exists as a number, but not as a formula."""
+_LONGEST_SUM = 200  # terms of an Erlang law's survival function
 
 
 @dataclass(frozen=True)
@@ -39,11 +24,12 @@ class LawFormulas:
     moment: Callable[[int], Formula] | None = None
     low: Formula = sympy.S.Zero
     high: Formula = oo
+    weibull: tuple[Formula, Formula] | None = None  # its shape and scale, if it is of that kind
 
 
 def _gamma(shape: Formula, rate: Formula) -> LawFormulas:
     pdf = rate**shape * t ** (shape - 1) * exp(-rate * t) / sympy.gamma(shape)
-    if shape.is_Integer:
+    if shape.is_Integer and shape <= _LONGEST_SUM:
         sf = exp(-rate * t) * sum((rate * t) ** k / sympy.factorial(k) for k in range(shape))
     else:
         sf = sympy.uppergamma(shape, rate * t) / sympy.gamma(shape)
@@ -61,6 +47,7 @@ def _weibull(shape: Formula, scale: Formula) -> LawFormulas:
         sf,
         1 - sqrt(pi) * x * exp(x**2) * erfc(x) if shape == 2 else None,
         lambda k: scale**k * sympy.gamma(1 + k / shape),
+        weibull=(shape, scale),
     )
 
 
@@ -115,30 +102,38 @@ _FAMILIES: dict[str, Callable[..., LawFormulas]] = {
 }
 
 
-def law_formulas(model: Model, clock: str) -> LawFormulas:
-    law = model.clocks[clock]
+def law_formulas(case: Case, clock: str) -> LawFormulas:
+    law = case.model.clocks[clock]
     if law.family not in _FAMILIES:
         raise NoFormula(
             f"clock {clock}: {law} is known only by its numbers, so it has no formula. "
             f"Ask for the formula in {clock}*(s), or use solve."
         )
-    symbols = parameter_symbols(model)
-    return _FAMILIES[law.family](*(to_sympy(argument, symbols) for _, argument in law.keywords))
+    return _FAMILIES[law.family](*(case.of(argument) for _, argument in law.keywords))
 
 
-def with_laws(formula: Formula, model: Model) -> Formula:
+def law_range(case: Case, clock: str) -> tuple[Formula, Formula]:
+    """The earliest and the latest time at which a clock can fire."""
+    if case.model.clocks[clock].family not in ("Deterministic", "Uniform"):
+        return sympy.S.Zero, oo
+    law = law_formulas(case, clock)
+    return law.low, law.high
+
+
+def with_laws(formula: Formula, case: Case) -> Formula:
     """The formula for the model's own laws. A transform with no closed form stays an integral."""
     if not formula.has(LawFunction):
         return formula
     if isinstance(formula, sympy.Integral):
-        return _integral(formula, model)
+        closed = _weibull_race(formula, case)
+        return _integral(formula, case) if closed is None else closed
     if not isinstance(formula, LawFunction):
-        return formula.func(*(with_laws(part, model) for part in formula.args))
-    law, (argument,) = law_formulas(model, formula.clock), formula.args
+        return formula.func(*(with_laws(part, case) for part in formula.args))
+    law, (argument,) = law_formulas(case, formula.clock), formula.args
     if formula.kind == "sf*":
-        return with_laws(in_density_transforms(formula), model)
+        return with_laws(in_density_transforms(formula), case)
     if formula.kind != "pdf*":
-        return _in_time(law, formula.kind).xreplace({t: argument})
+        return _in_time(law, formula.kind, argument, case)
     if argument == 0 and law.moment:
         return (-1) ** formula.order * law.moment(formula.order)
     if law.transform is not None:
@@ -146,103 +141,99 @@ def with_laws(formula: Formula, model: Model) -> Formula:
     return sympy.Integral((-t) ** formula.order * exp(-argument * t) * law.pdf, (t, 0, oo))
 
 
-def _in_time(law: LawFormulas, kind: str) -> Formula:
+def _in_time(law: LawFormulas, kind: str, time: Formula, case: Case) -> Formula:
     if kind == "cdf":
-        return 1 - _in_time(law, "sf")
+        return 1 - _in_time(law, "sf", time, case)
     inside, before = (law.pdf, 0) if kind == "pdf" else (law.sf, 1)
+    inside = sympy.S(inside).xreplace({t: time})
     if law.high == oo or (kind == "pdf" and law.low == law.high):
         return inside
-    return sympy.Piecewise((before, t < law.low), (inside, t < law.high), (0, True))
+    early, running = case.less(time, law.low), case.less(time, law.high)
+    return sympy.Piecewise((before, early), (inside, running), (0, True))
 
 
-def _integral(integral: Formula, model: Model) -> Formula:
+def _integral(integral: Formula, case: Case) -> Formula:
     """Cut the range where a bounded law begins and ends, so that no integrand has a jump."""
     *inner, (variable, low, high) = integral.limits
     integrand = sympy.Integral(integral.function, *inner) if inner else integral.function
     factors = [part for part in sympy.Mul.make_args(integrand) if isinstance(part, LawFunction)]
-    for factor in sorted(factors, key=lambda factor: factor.kind):  # a cdf or pdf before any sf
-        law, rest = law_formulas(model, factor.clock), integrand / factor
+    laws = {factor: law_formulas(case, factor.clock) for factor in factors}
+    for factor, law in laws.items():
+        if factor.kind == "pdf" and law.low == law.high:
+            inside = case.less(low, law.low) & ~case.less(high, law.low)
+            at_its_end = with_laws((integrand / factor).subs(variable, law.low), case)
+            return sympy.Piecewise((at_its_end, inside), (0, True))
+    for factor, law in laws.items():
         if law.high == oo:
             continue
-        if factor.kind == "pdf" and law.low == law.high:
-            inside = sympy.Piecewise((1, (low < law.low) & (law.low <= high)), (0, True))
-            return inside * with_laws(rest, model).subs(variable, law.low)
         sf = sympy.S(law.sf).xreplace({t: variable})
         pieces = {"pdf": (0, law.pdf, 0), "sf": (1, sf, 0), "cdf": (0, 1 - sf, 1)}[factor.kind]
-        cuts = [low, *(_clipped(cut, low, high) for cut in (law.low, law.high)), high]
-        return (
-            sum(
-                with_laws(sympy.Integral(piece * rest, (variable, begin, end)), model)
-                for piece, begin, end in zip(pieces, cuts, cuts[1:], strict=False)
-                if piece != 0 and begin != end
-            )
-            + sympy.S.Zero
-        )
-    return sympy.Integral(with_laws(integrand, model), (variable, low, high))
+        cuts = [low, *(_clipped(cut, low, high, case) for cut in (law.low, law.high)), high]
+        parts = [
+            sympy.Integral(piece * integrand / factor, (variable, begin, end))
+            for piece, begin, end in zip(pieces, cuts, cuts[1:], strict=False)
+            if piece != 0 and begin != end
+        ]
+        return with_laws(sympy.Add(*parts), case)
+    if integrand in laws and integrand.kind == "pdf" and low == 0 and high != oo:
+        return _in_time(laws[integrand], "cdf", high, case)
+    return sympy.Integral(with_laws(integrand, case), (variable, low, high))
 
 
-def _clipped(cut: Formula, low: Formula, high: Formula) -> Formula:
-    above = cut if low == 0 else sympy.Max(low, cut)
-    return above if high == oo else sympy.Min(high, above)
+def _clipped(cut: Formula, low: Formula, high: Formula, case: Case) -> Formula:
+    above = {sympy.true: cut, sympy.false: low}.get(case.less(low, cut))
+    above = sympy.Max(low, cut) if above is None else above
+    inside = {sympy.true: above, sympy.false: high}.get(case.less(above, high))
+    return sympy.Min(high, above) if inside is None else inside
 
 
-def number(formula: Formula, model: Model, digits: int = 30) -> Formula:
-    """A formula in the parameters at the model's values, with digits to spare for cancellation."""
-    exact = formula.xreplace(exact_values(model))
-    laws = model.numbers().laws.values()
-    marks = {float(mark) for law in laws for mark in (law.typical, 8 * law.typical, *law.support)}
-    outermost = {part for part in exact.atoms(sympy.Integral) if not part.free_symbols}
-    value = exact.xreplace({part: _quadrature(part, tuple(sorted(marks))) for part in outermost})
-    return sympy.re(value.evalf(digits, maxn=600))
+def _weibull_race(integral: Formula, case: Case) -> Formula:
+    """Weibull laws of one shape k are exponential ones in x = t^k. None if that does not end it."""
+    uses = integral.atoms(LawFunction)
+    laws = {use: law_formulas(case, use.clock).weibull for use in uses}
+    shapes = {law and law[0] for law in laws.values()}
+    if None in shapes or len(shapes) > 1 or any(use.kind.endswith("*") for use in uses):
+        return None
+    (shape,), explicit = shapes, {}
+    for use, law in laws.items():
+        assert law is not None
+        rate, (time,) = _positive_powers(law[1] ** -shape), use.args
+        sf = exp(-rate * time**shape)
+        pdf = rate * shape * time ** (shape - 1) * sf
+        explicit[use] = {"sf": sf, "cdf": 1 - sf, "pdf": pdf}[use.kind]
+
+    def integrated(part: Formula) -> Formula:
+        result = part.function
+        for variable, low, high in part.limits:
+            result = _in_powers(result, variable, high, shape) if low == 0 else sympy.nan
+        return result
+
+    closed = integral.xreplace(explicit).replace(
+        lambda p: isinstance(p, sympy.Integral), integrated
+    )
+    return None if closed.has(sympy.nan) else tidy(closed)
 
 
-@lru_cache(maxsize=1024)
-def _quadrature(integral: Formula, marks: tuple[float, ...]) -> Formula:
-    _, low, high = integral.limits[-1]
-    nested = len(integral.limits) > 1 or integral.function.has(sympy.Integral)
-    function = _integrand(integral, iter(range(_MOST_VALUES)))
-    with mpmath.workdps(15 if nested else 40):
-        points = [mpmath.inf if end == oo else mpmath.mpf(end.evalf(40)) for end in (low, high)]
-        points[1:1] = [cut for cut in marks if points[0] < cut < points[1]]
-        value, error = mpmath.quad(function, points, error=True)
-        if not error <= 1e-9 * abs(value):
-            raise NoFormula(_UNSETTLED)
-        return sympy.sympify(value)
+def _in_powers(integrand: Formula, time: Formula, high: Formula, shape: Formula) -> Formula:
+    """From 0 to `high`, for terms c t^m exp(-r t^shape). NaN if there is any other term."""
+    total = sympy.S.Zero
+    for term in sympy.Add.make_args(sympy.expand_mul(sympy.expand_multinomial(integrand))):
+        scale, varying = term.as_independent(time, as_Add=False)
+        power = exponent = sympy.S.Zero
+        for factor in sympy.Mul.make_args(varying) if varying != 1 else ():
+            base, raised = factor.as_base_exp()
+            power += raised if base == time else 0
+            exponent += raised if base == sympy.E else 0 if base == time else sympy.nan
+        rate, order = tidy(-exponent / time**shape), tidy((power + 1) / shape)
+        if rate.has(time, sympy.nan) or rate == 0 or (high != oo and order != 1):
+            return sympy.nan
+        reached = 1 if high == oo else 1 - exp(-rate * high**shape)
+        total += scale * sympy.gamma(order) / (shape * rate**order) * reached
+    return total
 
 
-def _integrand(integral: Formula, allowance: Iterator[int]) -> Callable[[Any], Any]:
-    """As a function for mpmath, which gives up once the `allowance` of values is used."""
-    *inner, (variable, _, _) = integral.limits
-    integrand = sympy.Integral(integral.function, *inner) if inner else integral.function
-    functions = {}
-    calls: dict[Formula, Formula] = {}
-    for part in integrand.atoms(sympy.Integral):
-        name, (_, low, high) = f"running{len(calls)}", part.limits[-1]
-        functions[name] = _running_integral(_integrand(part, allowance))
-        calls[part] = sympy.Function(name)(high) - sympy.Function(name)(low)
-    function = sympy.lambdify(variable, integrand.xreplace(calls), [functions, "mpmath"], cse=True)
-
-    def counted(age: Any) -> Any:
-        if next(allowance, None) is None:
-            raise NoFormula(_UNSETTLED)
-        return function(age)
-
-    return counted
-
-
-def _running_integral(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """The integral from 0. It goes on from the nearest earlier age, or nesting would take hours."""
-    ages, totals = [0], {0: 0}
-
-    def up_to(age: Any) -> Any:
-        if age not in totals:
-            place = bisect(ages, age)
-            last = ages[place - 1]
-            method = "gauss-legendre" if age < 2 * last else "tanh-sinh"
-            with mpmath.workdps(15):
-                piece = mpmath.quad(function, [last, age], method=method, maxdegree=5)
-            totals[age] = totals[last] + piece
-            ages.insert(place, age)
-        return totals[age]
-
-    return up_to
+def _positive_powers(formula: Formula) -> Formula:
+    """With powers of powers multiplied out, which is right as every scale is positive."""
+    symbols = {symbol: sympy.Dummy(positive=True) for symbol in formula.free_symbols}
+    plain = sympy.powdenest(formula.xreplace(symbols))
+    return plain.xreplace({dummy: symbol for symbol, dummy in symbols.items()})

@@ -3,18 +3,49 @@
 import re
 from collections.abc import Iterable
 from functools import cache
+from itertools import chain, count
 from typing import Any
 
 import sympy
 
 from reliability_kit.engine.symbolic.algebra import Formula
-from reliability_kit.model.names import GREEK, split
+from reliability_kit.model.names import GREEK, canonical, split
+from reliability_kit.model.system import Model
 
 # Their assumptions keep them apart from parameters that are also called t or s.
 t = sympy.Symbol("t", positive=True)
 s = sympy.Symbol("s", nonnegative=True)
 
 _NO_MACRO = "οΑΒΕΖΗΙΚΜΝΟΡΤΧ"  # these look like Latin letters, so LaTeX has no command for them
+
+
+def earlier_time(depth: int) -> Formula:
+    """The variable of an integral up to t that has so many others inside it."""
+    return sympy.Symbol("uvw"[depth] if depth < 3 else f"u{depth}", positive=True)
+
+
+def variables(model: Model) -> dict[Formula, Formula]:
+    """Another letter for each variable whose own is the name of a parameter or a clock."""
+    taken = {*map(canonical, (*model.parameters, *model.clocks))}
+    others = {t: "tau", s: "z"} | {earlier_time(depth): "xi" for depth in range(len(model.clocks))}
+    found = {}
+    for variable, letter in others.items():
+        if variable.name in taken:
+            names = chain([letter], (f"{letter}{number}" for number in count(1)))
+            taken.add(name := next(name for name in names if name not in taken))
+            found[variable] = sympy.Symbol(name, **variable.assumptions0)
+    return found
+
+
+def renamed(formula: Formula, model: Model) -> Formula:
+    """As a reader sees it, with no variable that could be mistaken for a parameter."""
+    letters = variables(model)
+    return formula.xreplace(letters) if letters else formula
+
+
+def is_time(symbol: Formula) -> bool:
+    """Whether it is t, under that letter or another."""
+    return bool(symbol.is_Symbol and symbol.is_positive and symbol.name[0] == "t")
 
 
 def latex_name(name: str) -> str:
@@ -45,20 +76,23 @@ def state_indices(names: Iterable[str]) -> dict[str, str]:
 
 
 class Named(sympy.Symbol):  # type: ignore[misc]
-    """A symbol with a plain name, like p16.4, and LaTeX of its own."""
+    """A symbol with a plain name, like p16.4, and LaTeX of its own. It prints as `text`."""
 
-    __slots__ = ("latex",)
+    __slots__ = ("latex", "text")
 
-    def __new__(cls, name: str, latex: str) -> "Named":
+    def __new__(cls, name: str, latex: str, text: str = "") -> "Named":
         symbol: Named = sympy.Symbol.__xnew__(cls, name)
-        symbol.latex = latex
+        symbol.latex, symbol.text = latex, text or name
         return symbol
 
     def __getnewargs_ex__(self) -> tuple[Any, ...]:
-        return (self.name, self.latex), {}
+        return (self.name, self.latex, self.text), {}
 
     def _hashable_content(self) -> tuple[str, str]:
         return self.name, self.latex
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(self.text)
 
     def _latex(self, printer: Any) -> str:
         return str(self.latex)
@@ -117,6 +151,8 @@ class Convolution(sympy.Function):  # type: ignore[misc]
 
     @classmethod
     def eval(cls, *parts: Formula) -> Formula:
+        if 0 in parts:
+            return sympy.S.Zero
         flat = [inner for part in parts for inner in (part.args if type(part) is cls else [part])]
         return cls(*flat) if len(flat) > len(parts) else None
 

@@ -1,46 +1,31 @@
 """What happens between two regeneration points, in formulas. The twin of numeric/periods.py."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from graphlib import TopologicalSorter
 
 import sympy
 
 from reliability_kit.engine.cycles import Source
 from reliability_kit.engine.structure import Edge, Node, components, reachable
-from reliability_kit.engine.symbolic.algebra import (
-    Formula,
-    exact_values,
-    parameter_symbols,
-    tidy,
-    to_sympy,
-)
-from reliability_kit.engine.symbolic.law_formulas import NoFormula, law_formulas
+from reliability_kit.engine.symbolic.algebra import Formula, tidy
+from reliability_kit.engine.symbolic.cases import Case, NoFormula
+from reliability_kit.engine.symbolic.law_formulas import law_formulas
 from reliability_kit.engine.symbolic.notation import law_function, t
 from reliability_kit.engine.symbolic.signals import collected, convolve, decaying
-from reliability_kit.model.system import Model
 
 _LARGEST_LOOP = 6
 
 
-@dataclass
+@dataclass(frozen=True)
 class SymbolicPeriods:
     """`explicit` clocks have phase-type laws that are written out; the rest stay as g(t)."""
 
-    model: Model
+    case: Case
     explicit: frozenset[str] = frozenset()
-    # With `at_values`, rates that are equal at the model's values count as one, so that no
-    # formula divides by zero there. Their differences are listed in `assumed_zero`.
-    at_values: bool = True
-    assumed_zero: list[Formula] = field(default_factory=list)
-    values: dict[Formula, Formula] = field(default_factory=dict)  # put in for their parameters
-
-    def __post_init__(self) -> None:
-        self._symbols = parameter_symbols(self.model)
 
     def weight(self, edge: Edge) -> Formula:
-        factors = (to_sympy(factor, self._symbols) for factor in edge.factors)
-        return sympy.Mul(*factors).xreplace(self.values)
+        return sympy.Mul(*map(self.case.of, edge.factors))
 
     def densities(self, nodes: Sequence[Node], start: int) -> dict[Source, Formula]:
         """At age t: the chance of being in each node, and the density of each clock's firing."""
@@ -61,7 +46,7 @@ class SymbolicPeriods:
             for column, number in enumerate(loop):
                 path = motion[loop.index(start), column] if start in loop else sympy.S.Zero
                 for row, entry in enumerate(loop):
-                    path += convolve(inflow[entry], motion[row, column], self._same)
+                    path += convolve(inflow[entry], motion[row, column])
                 clocks = nodes[number].clocks
                 for fired in (None, *clocks):
                     found[number, fired] = collected(path * self._factor(clocks, fired))
@@ -77,7 +62,7 @@ class SymbolicPeriods:
         kinds = {clock: "pdf" if clock == fired else "sf" for clock in clocks}
         return sympy.Mul(
             *(
-                getattr(law_formulas(self.model, clock), kind).xreplace(self.values)
+                getattr(law_formulas(self.case, clock), kind)
                 if clock in self.explicit
                 else law_function(clock, kind)(t)
                 for clock, kind in kinds.items()
@@ -100,27 +85,13 @@ class SymbolicPeriods:
                 f"({', '.join(nodes[number].state for number in loop)}), whose rates of decay are "
                 "roots of a polynomial of degree above 2. Use solve, or a phase-type law."
             )
-        if self.values:  # fractions cancel far faster than surds, and lose nothing but these digits
-            surds = {x for rate in rates for x in rate.atoms(sympy.Pow) if x.base.is_Rational}
-            fractions = {x: sympy.Rational(x.evalf(100)) for x in surds if x.is_real}
-            rates = [rate.xreplace(fractions) for rate in rates]
         shape, matrix = decaying(rates[0]), sympy.eye(len(loop))
         motion = shape * matrix
         for previous, rate in zip(rates, rates[1:], strict=False):
-            shape = convolve(shape, decaying(rate), self._same)
+            shape = convolve(shape, decaying(rate))
             matrix = (matrix * generator + previous * matrix).applyfunc(tidy)
             motion += shape * matrix
         return motion
-
-    def _same(self, one: Formula, other: Formula) -> bool:
-        difference = tidy(one - other)
-        if difference == 0 or not self.at_values:
-            return bool(difference == 0)
-        if abs(difference.xreplace(exact_values(self.model)).evalf(20, maxn=200)) > 1e-150:
-            return False
-        if not {difference, tidy(-difference)} & set(self.assumed_zero):
-            self.assumed_zero.append(difference)
-        return True
 
 
 def _decay_rates(generator: Formula) -> list[Formula]:

@@ -2,22 +2,28 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import sympy
 
 from reliability_kit.engine.cycles import TIME
 from reliability_kit.engine.structure import Node, TooLarge
 from reliability_kit.engine.symbolic.algebra import Formula, is_zero, parameter_symbols, size, tidy
+from reliability_kit.engine.symbolic.cases import Case, widest
 from reliability_kit.engine.symbolic.kernel import Kernel, Path, node_name
 from reliability_kit.engine.symbolic.kernels import Kernels, most_general_kernels
-from reliability_kit.engine.symbolic.law_formulas import number, with_laws
-from reliability_kit.engine.symbolic.notation import Named, latex_name, state_indices, upright
+from reliability_kit.engine.symbolic.law_formulas import with_laws
+from reliability_kit.engine.symbolic.notation import (
+    Named,
+    latex_name,
+    state_indices,
+    upright,
+    variables,
+)
 from reliability_kit.engine.symbolic.signals import first_moment, laplace, readable
 from reliability_kit.model.errors import at, unknown
 from reliability_kit.model.names import canonical
-from reliability_kit.model.system import Model
 
 ZERO = sympy.S.Zero
 _INTEGRAL = partial(laplace, at=ZERO)
@@ -30,36 +36,42 @@ class Tag:
     text: str
     below: str
     above: str = ""
+    letters: tuple[tuple[str, str], ...] = ()  # for t and s, where a parameter has taken theirs
 
     def symbol(self, letter: str, of: str = "", stars: int = 0) -> Named:
         above = self.above + "*" * stars
         head = latex_name(letter)
         head = f"{{{head}}}" if "_" in head else head
         latex = f"{head}_{{{self.below}}}" + (f"^{{{above}}}" if above else "")
-        argument = f"({of})" if of else ""
-        return Named(f"{letter}{self.text}{'*' * stars}{argument}", latex + argument)
+        name = f"{letter}{self.text}{'*' * stars}"
+        if not of:
+            return Named(name, latex)
+        shown = dict(self.letters).get(of, of)
+        return Named(f"{name}({of})", f"{latex}({latex_name(shown)})", f"{name}({shown})")
 
     def marked(self, text: str, latex: str) -> "Tag":
-        return Tag(self.text + text, self.below, self.above + latex)
+        return replace(self, text=self.text + text, above=self.above + latex)
 
 
 class Quantities:
     """`paths` and `failure_paths` name the kernels' paths; `formula` says what a symbol is."""
 
-    def __init__(self, model: Model, sojourn: str, via: str) -> None:
+    def __init__(self, case: Case, sojourn: str, via: str) -> None:
         if via not in ("dot", "superscript"):
             raise unknown("via style", via, ("dot", "superscript"))
-        self.model, self.via = model, via
+        self.model, self.via = (model := case.model), via
         with at(model.source):
-            self.kernels, self.why_not_general = most_general_kernels(model)
+            found, self.case, self.why_special = widest(case, most_general_kernels)
+        self.kernels, self.why_not_general = found
+        self._kernels = cache(self.kernels.in_case)
+        self._letters = tuple((old.name, new.name) for old, new in variables(model).items())
         taken = any(re.fullmatch(rf"{canonical(sojourn)}\d+", n) for n in parameter_symbols(model))
         self.sojourn = canonical(sojourn) if not taken else "psi" if sojourn != "psi" else "tau"
         indices = state_indices(model.states)
         nodes = [*self.kernels.long_run.nodes, *self.kernels.to_failure.nodes]
         self.index = {node_name(node): indices[node.state] + _phase_mark(node) for node in nodes}
         self._recipes: dict[Named, Callable[[Kernels], Formula]] = {}
-        self._formulas: dict[tuple[Named, bool], Formula] = {}
-        self.value = cache(self._value)
+        self.formula, self.unsimplified = cache(self._formula), cache(self._unsimplified)
         self._signals: dict[Tag, Formula] = {}
         self.paths = self._name_paths("long_run")
         self.failure_paths = self._name_paths("to_failure")
@@ -70,45 +82,36 @@ class Quantities:
     def symbols(self) -> list[Named]:
         return list(self._recipes)
 
-    @cached_property
-    def _chosen(self) -> Kernels:
-        return self.kernels.for_chosen_laws()
+    def _unsimplified(self, symbol: Named, case: Case, chosen: bool = True) -> Formula:
+        """In g*(s). With `chosen`, racing laws are written out if that is not too long."""
+        try:
+            result = self._recipes[symbol](self._kernels(case, chosen))
+        except TooLarge:
+            if not chosen:
+                raise
+            return self.unsimplified(symbol, case, False)
+        # Only time in states that are never left can be infinite, or divide by zero.
+        endless = result.replace(sympy.Integral, lambda *_: sympy.Dummy()).has(sympy.oo, sympy.zoo)
+        return sympy.oo if endless or result is sympy.nan else result
 
-    @cached_property
-    def _in_numbers(self) -> Kernels:
-        return self.kernels.for_chosen_laws(in_numbers=True)
-
-    def _value(self, symbol: Named) -> Formula:
-        """At the model's values, without waiting for a formula in the parameters."""
-        with at(self.model.source):
-            if self._in_numbers is not self.kernels:
-                result = self._recipes[symbol](self._in_numbers)
-                return number(with_laws(result, self.model), self.model)
-        return number(self.formula(symbol, chosen=True), self.model)
-
-    def formula(self, symbol: Named, chosen: bool) -> Formula:
+    def _formula(self, symbol: Named, case: Case, chosen: bool) -> Formula:
         """In the rates and g*(s), or with `chosen` for the model's own laws."""
-        if (symbol, chosen) not in self._formulas:
-            try:
-                result = self._recipes[symbol](self._chosen if chosen else self.kernels)
-            except TooLarge:
-                self._chosen = self.kernels  # racing laws stay inside their integrals
-                result = self._recipes[symbol](self.kernels)
-            in_time = symbol.name.endswith("(t)")
+        result, in_time = self.unsimplified(symbol, case, chosen), symbol.name.endswith("(t)")
+        try:
             result = result if in_time else readable(result)
-            if chosen:
-                with at(self.model.source):
-                    result = with_laws(result, self.model)
-                if in_time:
-                    result = sympy.powsimp(result, deep=True, combine="exp")
-                elif size(tidy(result)) <= 1.5 * size(result):
-                    result = tidy(result)
-            self._formulas[symbol, chosen] = result
-        return self._formulas[symbol, chosen]
+        except ZeroDivisionError:
+            return sympy.oo
+        if not chosen:
+            return result
+        with at(self.model.source):
+            result = with_laws(result, case)
+        if in_time:
+            return sympy.powsimp(result, deep=True, combine="exp")
+        return tidy(result) if size(tidy(result)) <= 1.5 * size(result) else result
 
     def state_tag(self, state: str, measure: str | None = None) -> Tag:
         """With a `measure`, the tag says which, unless the model has no other of its kind."""
-        tag = Tag(self.index[state], self.index[state])
+        tag = Tag(self.index[state], self.index[state], "", self._letters)
         alone = [("availability",), ("mtsf",), self.model.tags, self.model.counts]
         if measure is None or (measure,) in alone:
             return tag
@@ -185,11 +188,10 @@ class Quantities:
             else f"({','.join(map(self.index.__getitem__, step))})^n"
             for step in path.via
         )
-        if not via:
-            return Tag(pair, pair)
-        if self.via == "dot":
-            return Tag(f"{pair}.{via}", f"{pair}.{via}")
-        return Tag(f"{pair}.{via}", pair, f"({via})")
+        text = f"{pair}.{via}" if via else pair
+        if via and self.via == "superscript":
+            return Tag(text, pair, f"({via})", self._letters)
+        return Tag(text, text, "", self._letters)
 
 
 def _phase_mark(node: Node) -> str:

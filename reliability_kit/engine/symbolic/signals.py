@@ -1,17 +1,17 @@
 """Functions of time as sums of terms c t^m exp(-rt) F(t), where F holds the unspecified laws."""
 
-from collections.abc import Callable
 from functools import lru_cache
 from math import comb, factorial
 
 import sympy
 
 from reliability_kit.engine.structure import TooLarge
-from reliability_kit.engine.symbolic.algebra import Formula, shortest, size, tidy
+from reliability_kit.engine.symbolic.algebra import Formula, has_roots, shortest, size, tidy
 from reliability_kit.engine.symbolic.notation import (
     Convolution,
     LawFunction,
     Repeated,
+    earlier_time,
     law_function,
     s,
     t,
@@ -25,14 +25,14 @@ _MAX_TERMS, _MAX_PARTS = 400, 3000
 @lru_cache(maxsize=4096)
 def terms(signal: Formula) -> Terms:
     if t not in signal.free_symbols:
-        return {(0, _ZERO, _ONE): signal}
+        return {(0, _ZERO, _ONE): signal} if signal != 0 else {}
     if signal == t:
         return {(1, _ZERO, _ONE): _ONE}
-    if isinstance(signal, sympy.exp):
-        return {(0, tidy(-signal.args[0] / t), _ONE): _ONE}
+    if isinstance(signal, sympy.exp) and not (rate := tidy(-signal.args[0] / t)).has(t):
+        return {(0, rate, _ONE): _ONE}
     if signal.is_Add:
         return _summed([pair for part in signal.args for pair in terms(part).items()])
-    if not (signal.is_Mul or (signal.is_Pow and signal.exp.is_Integer)):
+    if not (signal.is_Mul or (signal.is_Pow and signal.exp.is_Integer and signal.exp > 0)):
         return {(0, _ZERO, signal): _ONE}
     first, rest = signal.as_two_terms() if signal.is_Mul else (signal.base, signal / signal.base)
     return _summed(
@@ -66,13 +66,16 @@ def collected(signal: Formula) -> Formula:
     for factor, pairs in groups.items():
         plain = factor * sympy.Add(*(c * shape for c, shape in pairs))
         common = shortest(*sorted((c for c, _ in pairs), key=sympy.default_sort_key))
+        if has_roots(common):  # it may be zero in disguise
+            parts.append(plain)
+            continue
         inside = sympy.Add(*(tidy(c / common) * shape for c, shape in pairs))
         parts.append(shortest(plain, common * factor * inside))
     return sympy.Add(*parts)
 
 
-def convolve(signal: Formula, plain: Formula, same: Callable[[Formula, Formula], bool]) -> Formula:
-    """The convolution with a signal that holds no law. `same` says if two rates are equal."""
+def convolve(signal: Formula, plain: Formula) -> Formula:
+    """The convolution with a signal that holds no law."""
     parts = []
     for (m, r, factor), c in terms(signal).items():
         for (n, q, _), d in terms(plain).items():
@@ -80,7 +83,7 @@ def convolve(signal: Formula, plain: Formula, same: Callable[[Formula, Formula],
                 for k in range(n + 1):
                     inner = _integral_to_t(decaying(tidy(r - q), m + k) * factor)
                     parts.append(c * d * comb(n, k) * (-1) ** k * decaying(q, n - k) * inner)
-            elif same(r, q):
+            elif tidy(r - q) == 0:
                 parts.append(c * d * decaying(r, m + n + 1) / (comb(m + n, n) * (m + n + 1)))
             else:
                 parts += [c * d * (_pole(m, r, n, q) + _pole(n, q, m, r))]
@@ -96,8 +99,7 @@ def _pole(m: int, r: Formula, n: int, q: Formula) -> Formula:
 def _integral_to_t(integrand: Formula) -> Formula:
     if isinstance(integrand, LawFunction) and integrand.kind == "pdf":
         return law_function(integrand.clock, "cdf")(t)
-    depth = len(integrand.atoms(sympy.Integral))
-    earlier = sympy.Symbol("uvw"[depth] if depth < 3 else f"u{depth}", positive=True)
+    earlier = earlier_time(len(integrand.atoms(sympy.Integral)))
     return sympy.Integral(integrand.xreplace({t: earlier}), (earlier, 0, t))
 
 

@@ -1,39 +1,35 @@
 """What a claim is held against, as numbers at many points or as one exact formula."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import cache, partial
 from typing import Any
 
-import mpmath
+import flint
 import numpy as np
 import pandas as pd
 import sympy
 
 from reliability_kit.engine.phases import all_phases
-from reliability_kit.engine.structure import switched_off
-from reliability_kit.engine.symbolic.algebra import (
-    Formula,
-    exact_values,
-    parameter_symbols,
-    to_sympy,
-)
-from reliability_kit.engine.symbolic.closed_forms import closed_form
+from reliability_kit.engine.symbolic.algebra import Formula, to_sympy
+from reliability_kit.engine.symbolic.cases import Case, NoFormula, general_case, only_for
+from reliability_kit.engine.symbolic.closed_forms import widest_closed_form
 from reliability_kit.engine.symbolic.derivation import Derivation
-from reliability_kit.engine.symbolic.law_formulas import with_laws
+from reliability_kit.engine.symbolic.evaluation import ball_of
 from reliability_kit.engine.symbolic.notation import Named
+from reliability_kit.model.decimals import as_meant
 from reliability_kit.model.errors import ModelError, quoted
 from reliability_kit.model.expressions import parse
 from reliability_kit.model.names import canonical
 from reliability_kit.model.system import Model
 from reliability_kit.study.claims.claims_file import Side, Statement
-from reliability_kit.study.formulas.reading import measure_symbol, read_formula
+from reliability_kit.study.formulas.reading import read_formula
+from reliability_kit.study.formulas.senses import general_branch
 from reliability_kit.study.tables.check import values_at
 from reliability_kit.study.tables.headings import find
 from reliability_kit.study.tables.printed_numbers import NOISE
 
-_DIGITS = 60
-_FORMULA_NOISE = 1e-40  # relative, which leaves 20 digits for cancellation inside a formula
+_DIGITS, _DIGITS_OF_INTEGRALS = 40, 16  # to which a formula is worked out
 _QUADRATURE_NOISE = 1e-9  # relative: what is promised for laws that are not phase-type
 
 
@@ -41,9 +37,8 @@ class Shared:
     """The derivations and closed forms that a paper's claims have in common."""
 
     def __init__(self, notation: Mapping[str, Any]) -> None:
-        self.derivation = cache(lambda model: Derivation(model, **notation))
-        self.closed_form = cache(closed_form)
-        self.compiled = cache(_compiled)
+        self.derivation = cache(partial(Derivation, **notation))
+        self.closed_form = cache(widest_closed_form)
 
 
 class Curve:
@@ -56,6 +51,7 @@ class Curve:
         self.parameters = [name for model in self.models for name in model.parameters]
         self.in_measures = all(map(self._is_in_measures, statement.sides))
         self._formulas = cache(self._find_formulas)
+        self._ball = cache(self._find_ball)  # a search comes back to the same points many times
 
     def at(self, points: pd.DataFrame) -> tuple[Any, Any]:
         """The first model's value less the second's at each point, and how much may be noise."""
@@ -79,14 +75,13 @@ class Curve:
     def exact(self, free: Iterable[str]) -> Formula:
         """In the parameters with these canonical names, and exact decimals for all the others."""
         symbols = {name: sympy.Symbol(name) for name in free}
-        first, *rest = (
-            formula.xreplace(
-                {s: symbols.get(canonical(s.name), v) for s, v in exact_values(m).items()}
-            )
-            for formula, m in zip(self._formulas(frozenset(symbols)), self.models, strict=True)
-        )
-        # A branch that is still open is for rates that happen to be equal.
-        return (first - sum(rest)).replace(sympy.Piecewise, lambda *branches: branches[-1][0])
+        sides = []
+        for formula, model in zip(self._formulas(frozenset(symbols)), self.models, strict=True):
+            values = Case(model).values
+            moving = {s: symbols[canonical(s.name)] for s in values if canonical(s.name) in symbols}
+            # A branch that is still open is for values that the free parameters happen to have.
+            sides.append(general_branch(formula.xreplace(values | moving)))
+        return sides[0] - sum(sides[1:])
 
     def _is_in_measures(self, side: Side) -> bool:
         """Whether `solve` gives it, so that it needs no derivation."""
@@ -105,80 +100,91 @@ class Curve:
         return frozenset(name for name, value in pairs if np.any(columns.get(name, value) != value))
 
     def _find_formulas(self, moved: frozenset[str]) -> list[Formula]:
-        return [self._formula(self._general(s.model, moved), s) for s in self.statement.sides]
+        return [self._formula(side, side.model, moved) for side in self.statement.sides]
 
-    def _general(self, model: Model, moved: frozenset[str]) -> Model:
-        """Formulas make use of zero and equal rates, so step off those for what will move."""
-        special = bool(switched_off(model, model.numbers()))
-        if not (special or self.in_measures):
-            steps = self.shared.derivation(model)
-            special = bool(steps.quantities.kernels.long_run.periods.assumed_zero)
-        for i, (name, value) in enumerate(model.parameters.items()):
-            if special and canonical(name) in moved:
-                with suppress(ModelError):  # a number of phases, say
-                    model = model.with_values({name: value * (1 - 1 / (i + 17)) or 1 / (i + 1017)})
-        return model
+    def _formula(self, side: Side, model: Model, moved: frozenset[str]) -> Formula:
+        """It holds at this model's values, and in general for the parameters that are `moved`."""
+        keep = moved & {canonical(name) for name, value in model.parameters.items() if value == 0}
+        general = general_case(model, keep)
 
-    def _formula(self, model: Model, side: Side) -> Formula:
+        def require_moving(case: Case, reason: str) -> None:
+            put_in = case.beyond(general)
+            if any(
+                canonical(each.name) in moved for each in sympy.Tuple(*put_in.items()).free_symbols
+            ):
+                raise NoFormula(only_for(put_in, reason))
+
+        def closed(measure: str) -> Formula:
+            formula, case, reason = self.shared.closed_form(general, measure)
+            require_moving(case, reason)
+            return formula
+
         if self.in_measures:
-            known, names = [*model.measure_names, *model.parameters], parameter_symbols(model)
+            known, names = [*model.measure_names, *model.parameters], general.symbols
             whole = find(self.text, model.measure_names)
             expression = parse("x" if whole else self.text)
             spelt = {name: whole or find(name, known) or name for name in expression.names}
             values = {
-                name: names.get(canonical(each)) or self.shared.closed_form(model, each)
+                name: closed(each) if each in model.measure_names else names[canonical(each)]
                 for name, each in spelt.items()
             }
             return to_sympy(expression, values)
-        steps = self.shared.derivation(model)
+        steps = self.shared.derivation(model, keep=keep) if keep else self.shared.derivation(model)
+        require_moving(steps.case, steps.quantities.why_special)
         read = read_formula(self.text, steps, side.definitions if self.statement.formula else None)
-        measures = {measure_symbol(steps, name): name for name in model.measure_names}
-        formula = with_laws(read, model).xreplace(
-            {
-                symbol: self.shared.closed_form(model, measures[symbol])
-                if symbol in measures
-                else steps.formula(symbol, chosen=True)
-                for symbol in read.atoms(Named)
-            }
-        )
-        if formula.free_symbols - exact_values(model).keys():
+        measures = read.atoms(Named) & steps.measure_symbols.keys()
+        formula = steps.formula(read, chosen=True)
+        formula = formula.xreplace({each: closed(steps.measure_symbols[each]) for each in measures})
+        if formula.free_symbols - general.values.keys():
             raise ModelError(f"{quoted(self.text)} depends on t or s, so it has no single value.")
         if formula.has(sympy.zoo, sympy.nan):
             raise ModelError(f"{quoted(self.text)} divides by zero.")
         return formula
 
     def _by_formula(self, points: pd.DataFrame) -> tuple[Any, Any]:
-        formulas = self._formulas(self._moved(points))
+        moved = self._moved(points)
+        rough = any(formula.has(sympy.Integral) for formula in self._formulas(moved))
+        digits = _DIGITS_OF_INTEGRALS if rough else _DIGITS
         columns = {canonical(str(name)): column.tolist() for name, column in points.items()}
-        terms, rough = np.empty((len(formulas), len(points)), dtype=object), False
-        for row, formula, model in zip(terms, formulas, self.models, strict=True):
-            function, has_integrals = self.shared.compiled(formula, tuple(model.parameters))
-            rough |= has_integrals
-            lists = [columns.get(canonical(k), [v] * len(row)) for k, v in model.parameters.items()]
-            with mpmath.workdps(15 if has_integrals else _DIGITS):
-                decimal = cache(lambda value: mpmath.mpf(repr(value)))
-                for i in range(len(row)):
-                    try:
-                        row[i] = mpmath.mpf(function(*(decimal(each[i]) for each in lists)))
-                    except (ArithmeticError, TypeError, ValueError):  # a pole, or not real
-                        row[i] = mpmath.nan
-        with mpmath.workdps(_DIGITS):
-            return _difference(terms, _QUADRATURE_NOISE if rough else _FORMULA_NOISE)
+        terms = np.empty((len(self.models), len(points)), dtype=object)
+        for side, model in enumerate(self.models):
+            given = model.parameters.items()
+            lists = [columns.get(canonical(name), [value] * len(points)) for name, value in given]
+            rows = zip(*lists, strict=True) if lists else [()] * len(points)
+            switched = _switches_a_move_off(model, lists) | np.zeros(len(points), dtype=bool)
+            pairs = zip(rows, switched.tolist(), strict=True)
+            terms[side] = [self._ball(side, moved, row, digits, off) for row, off in pairs]
+        with flint.ctx.workprec(4 * _DIGITS):
+            return _difference(terms, 10.0**-digits)
+
+    def _find_ball(
+        self, side: int, moved: frozenset[str], row: tuple[float, ...], digits: int, off: bool
+    ) -> Any:
+        """One side at one point. Where rates are equal or zero, it is derived for that case."""
+        model = self.models[side]
+        values = dict(zip(model.parameters, row, strict=True))
+        exact = ((sympy.Symbol(name), sympy.Rational(as_meant(v))) for name, v in values.items())
+        point = Case(model, tuple(exact))
+        ball = ball_of(self._formulas(moved)[side], point, {}, digits)
+        if ball.is_nan() or off:
+            with suppress(ModelError):  # a pole of the print, or a point outside the model's range
+                special = self._formula(
+                    self.statement.sides[side], model.with_values(values), moved
+                )
+                ball = ball_of(special, point, {}, digits)
+        return ball.mid()
+
+
+def _switches_a_move_off(model: Model, columns: list[list[float]]) -> Any:
+    """The points at which a rate or a probability is zero that is not so in the model."""
+    values = dict(zip(map(canonical, model.parameters), map(np.array, columns), strict=True))
+    switched = np.False_
+    for weight, usual in model.numbers().weights.items():
+        switched = switched | ((weight.evaluate(values) == 0) & (usual != 0))
+    return switched
 
 
 def _difference(terms: Any, noise: float) -> tuple[Any, Any]:
     with np.errstate(invalid="ignore"):
         sizes = np.nan_to_num(abs(terms.astype(float)), posinf=0).max(axis=0)
         return terms[0] - terms[1] if len(terms) > 1 else terms[0], noise * sizes
-
-
-def _compiled(formula: Formula, parameters: tuple[str, ...]) -> tuple[Callable[..., Any], bool]:
-    """The formula as a function at any precision, and whether it has integrals."""
-    # No name from a file reaches the code that SymPy writes.
-    names = {sympy.Symbol(name): sympy.Symbol(f"_{i}") for i, name in enumerate(parameters)}
-    plain = not formula.has(sympy.Integral, sympy.Piecewise)
-    function = sympy.lambdify(
-        [*names.values()], formula.xreplace(names), "mpmath", cse=plain, docstring_limit=0
-    )
-    # A search for roots comes back to the same points many times.
-    return lru_cache(maxsize=4096)(function), formula.has(sympy.Integral)

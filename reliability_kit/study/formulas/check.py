@@ -1,35 +1,31 @@
-"""Holding a printed formula against the derived one, by exact algebra."""
+"""Holding a printed formula against the derived one: by algebra, or else at ordinary points."""
 
-import random
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy
 
+from reliability_kit.engine.phases import shape_of
 from reliability_kit.engine.structure import TooLarge
-from reliability_kit.engine.symbolic.algebra import (
-    Field,
-    Formula,
-    exact_values,
-    is_zero,
-    size,
-    tidy,
-)
+from reliability_kit.engine.symbolic.algebra import Formula
+from reliability_kit.engine.symbolic.cases import Case, NoFormula, equalities
 from reliability_kit.engine.symbolic.derivation import Derivation
-from reliability_kit.engine.symbolic.law_formulas import NoFormula, number, with_laws
-from reliability_kit.engine.symbolic.notation import Convolution, LawFunction, Named, s, t
-from reliability_kit.engine.symbolic.signals import collected, in_density_transforms
+from reliability_kit.engine.symbolic.notation import Convolution, Named, renamed, s, t
 from reliability_kit.model.errors import ModelError, at
 from reliability_kit.model.names import canonical
 from reliability_kit.model.states import table
 from reliability_kit.model.system import Model
-from reliability_kit.study.formulas.reading import measure_symbol, read_formula
-from reliability_kit.study.formulas.row_sums import row_sums
+from reliability_kit.study.formulas.excess import excess_of
+from reliability_kit.study.formulas.in_numbers import Reading, read_at
+from reliability_kit.study.formulas.points import ordinary_points, times_to_try
+from reliability_kit.study.formulas.reading import read_formula
+from reliability_kit.study.formulas.senses import Senses
 
-Rewriting = Callable[[Formula], Formula]
+_FEWEST_DIGITS = 10  # with fewer, two formulas are not called equal
+_MORE_PHASES = (1, 2)  # tried as well, where a formula exists only for a fixed number of them
 
 
 @dataclass(frozen=True)
@@ -65,158 +61,172 @@ def compare_formula(
     `given` puts formulas or numbers in place of parameters on both sides.
     """
     derivation = source if isinstance(source, Derivation) else Derivation(source)
-    with at("the derived quantity"):
-        wanted = read_formula(target, derivation)
-    with at("the printed formula"):
-        typed = read_formula(printed, derivation, definitions)
-        if typed.has(sympy.zoo, sympy.nan):
-            raise ModelError("it divides by zero.")
-    with at("given"):
-        pairs = [
-            tuple(read_formula(x, derivation) for x in pair)
-            for pair in table(given or {}, "given").items()
-        ]
+    model, left_out = derivation.model, dict(derivation.general_case.put_in).keys()
+
+    def read(derivation: Derivation) -> _Comparison:
+        with at("the derived quantity"):
+            wanted = read_formula(target, derivation)
+        with at("the printed formula"):
+            typed = read_formula(printed, derivation, definitions)
+            if typed.has(sympy.zoo, sympy.nan):
+                raise ModelError("it divides by zero.")
+        with at("given"):
+            pairs = table(given or {}, "given").items()
+            changes = {read_formula(k, derivation): read_formula(v, derivation) for k, v in pairs}
+        return _Comparison(derivation, wanted, typed, changes)
+
+    # A move whose rate is 0 comes back in if the print names its parameter or one of its paths.
     try:
-        return _Comparison(derivation, wanted, typed, dict(pairs)).result()
-    except ZeroDivisionError:
-        raise ModelError("the printed formula divides by zero, as rows sum to 1.") from None
+        needed = (comparison := read(derivation)).named & left_out
+    except ModelError:
+        if not (needed := set(left_out)):
+            raise
+    keep = frozenset(canonical(symbol.name) for symbol in needed)
+    if keep:
+        comparison = read(derivation.variant(model, keep=keep))
+    put_in = comparison.derivation.case.beyond(comparison.derivation.general_case)
+    if not put_in:
+        return comparison.result()
+    checks, cases = [], []
+    for other in _special_models(model, put_in, comparison):
+        comparison = read(derivation.variant(other, keep=keep))
+        checks.append(comparison.result(model))
+        cases.append(
+            equalities(comparison.derivation.case.beyond(comparison.derivation.general_case))
+        )
+        if not checks[-1].equal:
+            return checks[-1]
+    return replace(checks[0], how=f"{checks[0].how}, for {' and for '.join(cases)}")
+
+
+def _special_models(
+    model: Model, put_in: Mapping[Formula, Formula], comparison: "_Comparison"
+) -> Iterator[Model]:
+    """Where only special cases have formulas: the models in which to judge the print."""
+    given = {symbol: comparison.given[symbol] for symbol in put_in.keys() & comparison.given.keys()}
+    numbers = {symbol.name: float(value) for symbol, value in given.items() if value.is_number}
+    yield (model := model.with_values(numbers))
+    shapes = [shape_of(law) for law in model.clocks.values() if law.family != "Weibull"]
+    counting = {name for shape in shapes if shape for name in shape.names}
+    for symbol, value in put_in.items():
+        if symbol.name in numbers or given.get(symbol) == value:
+            continue
+        if symbol not in comparison.named:
+            continue
+        if canonical(symbol.name) not in counting:
+            raise NoFormula(
+                f"the print names {symbol}, but there are formulas only for {symbol} = {value}, "
+                f'and there the two agree. To check just that, add given={{"{symbol}": "{value}"}}.'
+            )
+        for more in _MORE_PHASES:
+            yield model.with_values({symbol.name: float(value) + more})
 
 
 class _Comparison:
-    def __init__(self, derivation: Derivation, wanted: Formula, typed: Formula, given: Any) -> None:
-        self.derivation, self.model = derivation, derivation.model
-        self.wanted, self.typed, self.given = wanted, typed, given
-        self.measures = {measure_symbol(derivation, m): m for m in self.model.measure_names}
-        self.random = random.Random(0)
+    def __init__(
+        self, derivation: Derivation, wanted: Formula, typed: Formula, given: dict[Formula, Formula]
+    ) -> None:
+        self.derivation, self.wanted, self.typed, self.given = derivation, wanted, typed, given
+        self.named = sympy.Tuple(wanted, typed, *given, *given.values()).free_symbols
+        parameters = derivation.case.values.keys()
+        changes = {k: v for k, v in given.items() if {k, *v.free_symbols} <= parameters}
+        case = derivation.case.given({k: derivation.case.apply(v) for k, v in changes.items()})
+        # A clock's shares sum to 1 in any valid model, so a print may make use of that.
+        splits = case.model.outline.splits
+        self.case = case.assuming(sum(map(case.of, shares)) - 1 for shares in splits)
+        others = {key: value for key, value in given.items() if key not in changes}
+        self.senses = Senses(derivation, self.case, others)
 
-    @cached_property
-    def sides(self) -> list[Formula]:
-        return [self.for_chosen_laws(side) for side in (self.typed, self.wanted)]
-
-    def in_symbols(self, formula: Formula) -> Formula:
-        return self.derivation.in_probabilities(self.in_cofactors(formula))
-
-    def in_cofactors(self, formula: Formula) -> Formula:
-        used = formula.atoms(Named) & self.measures.keys()
-        ratios = {symbol: self.derivation.ratio(self.measures[symbol]) for symbol in used}
-        return self.derivation.in_cofactors(formula.xreplace(ratios))
-
-    def for_any_law(self, formula: Formula) -> Formula:
-        general = self.derivation.formula(self.in_symbols(formula))
-        return in_density_transforms(general).xreplace(self.given)
-
-    def for_chosen_laws(self, formula: Formula) -> Formula:
-        used = formula.atoms(Named) & self.measures.keys()
-        closed = {symbol: self.derivation.closed_form(self.measures[symbol]) for symbol in used}
-        named = formula.atoms(Named) - used
-        closed |= {symbol: self.derivation.formula(symbol, chosen=True) for symbol in named}
-        return with_laws(formula, self.model).xreplace(closed).xreplace(self.given)
-
-    def result(self) -> FormulaCheck:
+    def result(self, original: Model | None = None) -> FormulaCheck:
+        """`original` is the model whose values are reported as "the model's", if not this one."""
+        steps = self.derivation
         for symbol in (self.wanted - self.typed).atoms(Named):
-            if symbol.name.endswith("(t)") and self.derivation.formula(symbol).has(Convolution):
+            if symbol.name.endswith("(t)") and steps.in_rates(symbol, steps.case).has(Convolution):
                 raise ModelError(f"{symbol} is a convolution. Check its transform instead.")
-        how = self._proof()
-        here, differ = self._values(trial=0)
-        if how:
-            return FormulaCheck(self.wanted, self.typed, True, how, *here)
-        nearby = (self._values(trial) for trial in (1, 2, 3))
-        apart = here if differ else next((values for values, unlike in nearby if unlike), None)
-        # Where fractions alone decide, algebra has the last word, however small the difference.
-        if not apart and not self._is_rational():
-            how = "for the model's laws, to 20 digits at four points (not by algebra)"
-            return FormulaCheck(self.wanted, self.typed, True, how, *here)
-        part, excess = "formula", None
-        with suppress(TooLarge, NoFormula):
-            part, excess = self._excess()
-        how = "at the model's values" if differ or not apart else "away from the model's values"
-        return FormulaCheck(self.wanted, self.typed, False, how, *(apart or here), part, excess)
-
-    def _proof(self) -> str | None:
-        """The widest sense in which the two are equal, if exact algebra shows one."""
-        difference = self.typed - self.wanted
-        senses: dict[str, Rewriting] = {
-            "given that rows sum to 1": lambda f: row_sums(self.derivation).reduced(
-                self.in_symbols(f)
-            ),
-            "for any law": self.for_any_law,
-            "for the model's laws": self.for_chosen_laws,
-        }
-        for sense, written in senses.items():
-            with suppress(TooLarge, NoFormula):
-                zero = written(difference)
-                if zero.has(t) and not zero.has(sympy.Integral, sympy.Piecewise):
-                    zero = collected(zero)
-                if self._vanishes_at_random(zero) and is_zero(zero):
-                    return sense
-        return None
-
-    def _is_rational(self) -> bool:
-        """Whether fractions alone decide it, with no power or integral to hide an identity."""
-        with suppress(TooLarge):
-            difference = self.sides[0] - self.sides[1]
-            plain = all(atom.is_Symbol for atom in Field([difference]).atoms)
-            return plain and not self._vanishes_at_random(difference)
-        return False
-
-    def _vanishes_at_random(self, formula: Formula) -> bool:
-        """A quick way to see that a large formula is not zero."""
-        atoms = Field([formula]).atoms
-        return not formula.xreplace(
-            {a: sympy.Integer(self.random.randrange(2, 10**9)) for a in atoms}
-        )
-
-    def _values(self, trial: int) -> tuple[tuple[float, float, dict[str, float]], bool]:
-        """Both values at the model's values, or on later trials nearby, and whether they differ."""
-        sides = self.sides
-        values = exact_values(self.model) | {t: sympy.S.One, s: sympy.S.One}
-        tied = self.derivation.quantities.kernels.long_run.periods.assumed_zero
-        free = sympy.Tuple(*sides).free_symbols - sympy.Tuple(*tied).free_symbols
-        erlangs = [law for law in self.model.clocks.values() if law.family == "Erlang"]
-        whole = {name for law in erlangs for name in law.arguments["k"].names}
-        moved = dict.fromkeys(sorted(free & {t, s}, key=str), sympy.S.One)
-        for symbol in sorted(free, key=str) if trial else ():
-            factor = sympy.Rational(self.random.randrange(70, 99), 100)
-            moved[symbol] = values[symbol] * (
-                trial + 1 if canonical(symbol.name) in whole else factor
+        self.own = Case(original or steps.model).values
+        home = self.case.in_numbers()
+        self.variables = {v for v in (t, s) if self._depends_on(v, home)}
+        first = dict.fromkeys(sorted(self.variables, key=str), sympy.S.One)
+        if how := self.senses.proof(self.typed, self.wanted):
+            return self._equal(how, self._read(home, first, thorough=False), first)
+        here = self._read(home, first)
+        # A general formula need not hold where a rate of zero cuts the diagram apart.
+        if here.differ and not self.case.zeros and not self._is_at_an_end(home):
+            return self._differs(here, home, first)
+        digits = []
+        for point in [*[home] * (not self.case.zeros), *ordinary_points(self.case)]:
+            for variables in times_to_try(point, self.variables):
+                reading = self._read(point, variables)
+                if reading.differ and here.differ:
+                    return self._differs(here, home, first)
+                if reading.differ:
+                    return self._differs(reading, point, variables)
+                digits += [reading.digits] if point is not home else []
+        if min(digits) < _FEWEST_DIGITS:
+            raise NoFormula(
+                "algebra cannot tell whether the two are equal, and at some ordinary values one "
+                "of them has no value to compare. Does the printed formula divide by zero?"
             )
-        if sides[0].has(sympy.zoo, sympy.nan):
-            raise ZeroDivisionError
-        printed, derived = (number(side.xreplace(moved), self.model) for side in sides)
-        if not (printed.is_finite and derived.is_finite):
-            differ = printed != derived
-        else:
-            rough = any(side.has(sympy.Integral) for side in sides)
-            differ = abs(printed - derived) > (1e-9 if rough else 1e-20) * abs(derived) + 1e-100
-        floats = [float(v) if v.is_extended_real else float("nan") for v in (printed, derived)]
-        return (floats[0], floats[1], {str(k): float(v) for k, v in moved.items()}), bool(differ)
+        how = f"to {min(digits)} digits at {len(digits)} points (not by algebra)"
+        return self._equal(f"for the model's laws, {how}", here, first)
 
-    def _excess(self) -> tuple[str, Formula]:
-        """The difference, in the terms that the print itself uses."""
-        names = {symbol.name[0] for symbol in self.typed.atoms(Named) - self.measures.keys()}
-        if names & set("UuND"):
-            with suppress(TooLarge):
-                part, excess = self._blamed(self.in_cofactors, tidy)
-                if size(excess) < 30 and not sympy.denom(excess).free_symbols:
-                    return part, excess
-        if names:
-            return self._blamed(self.in_symbols, row_sums(self.derivation).simplest)
-        written = self.for_any_law if self.typed.has(LawFunction) else self.for_chosen_laws
-        if written(self.wanted).has(t):
-            return "formula", collected(written(self.typed - self.wanted))
-        return self._blamed(written, partial(tidy, max_terms=2000))
+    def _depends_on(self, variable: Formula, point: Case) -> bool:
+        sides = sympy.Tuple(*self._sides())
+        meanings = self.derivation.meanings(sides, point).values()
+        by_name = any(each.name.endswith(f"({variable})") for each in sides.atoms(Named))
+        return by_name or variable in sympy.Tuple(sides, *meanings).free_symbols
 
-    def _blamed(self, written: Rewriting, simplest: Rewriting) -> tuple[str, Formula]:
-        """Blame the numerator or the denominator if the other is right up to a common factor."""
-        right, (top, bottom) = written(self.wanted), map(written, sympy.fraction(self.typed))
-        if bottom.free_symbols and right != 0:
-            options = {"numerator": top - right * bottom, "denominator": bottom - top / right}
-            if sympy.denom(tidy(top / bottom / right)) == 1:  # a stray factor is on top
-                del options["denominator"]
-            found = {part: simplest(excess) for part, excess in options.items()}
-            for part in sorted(found, key=lambda part: size(found[part])):
-                if size(sympy.denom(found[part])) <= size(
-                    sympy.denom(sympy.together(top + bottom))
-                ):
-                    return part, found[part]
-        return "formula", simplest(top / bottom - right)
+    def _is_at_an_end(self, point: Case) -> bool:
+        """Whether t = 1 is where a bounded law begins or ends, so that a density has two values."""
+        laws = [law.distribution(point.floats) for law in point.model.clocks.values()]
+        return t in self.variables and any(1 in law.support for law in laws)
+
+    def _sides(self) -> tuple[Formula, Formula]:
+        if not self.senses.given:
+            return self.typed, self.wanted
+        return self.senses.for_chosen_laws(self.typed), self.senses.for_chosen_laws(self.wanted)
+
+    def _read(
+        self, point: Case, variables: Mapping[Formula, Formula], thorough: bool = True
+    ) -> Reading:
+        try:
+            return read_at(self.derivation, self._sides(), point, variables, thorough)
+        except (NoFormula, TooLarge):
+            if thorough and point != self.case.in_numbers():
+                raise
+            return Reading(math.nan, math.nan, differ=False)
+
+    def _shown(self, formula: Formula) -> Formula:
+        return renamed(formula, self.derivation.model)
+
+    def _at(self, values: Mapping[Formula, Formula]) -> dict[str, float]:
+        return {str(self._shown(symbol)): float(value) for symbol, value in values.items()}
+
+    def _equal(self, how: str, here: Reading, variables: Mapping[Formula, Formula]) -> FormulaCheck:
+        # Where the print is 0/0, as at equal rates, it is read as its limit.
+        printed = here.derived if math.isnan(here.printed) else here.printed
+        sides = self._shown(self.wanted), self._shown(self.typed)
+        return FormulaCheck(*sides, True, how, printed, here.derived, self._at(variables))
+
+    def _differs(
+        self, reading: Reading, point: Case, variables: Mapping[Formula, Formula]
+    ) -> FormulaCheck:
+        part, excess = "formula", None
+        with suppress(TooLarge, NoFormula, ZeroDivisionError):
+            part, excess = excess_of(self.typed, self.wanted, self.senses)
+            excess = None if excess.has(sympy.zoo, sympy.nan) else self._shown(excess)
+        moved = {}
+        if point != self.case.in_numbers() or self.own != Case(point.model).values:
+            moved = {k: v for k, v in sorted(point.values.items(), key=str) if v != self.own[k]}
+        how = "away from the model's values" if moved else "at the model's values"
+        values = reading.printed, reading.derived, self._at({**variables, **self._used(moved)})
+        sides = self._shown(self.wanted), self._shown(self.typed)
+        return FormulaCheck(*sides, False, how, *values, part, excess)
+
+    def _used(self, values: Mapping[Formula, Formula]) -> Mapping[Formula, Formula]:
+        """Only those on which either side depends, as far as their formulas show."""
+        with suppress(TooLarge, NoFormula, ZeroDivisionError):
+            sides = sympy.Tuple(*map(self.senses.for_chosen_laws, (self.typed, self.wanted)))
+            used = sides.free_symbols | self.derivation.case.beyond(Case(self.case.model)).keys()
+            return {symbol: value for symbol, value in values.items() if symbol in used}
+        return values

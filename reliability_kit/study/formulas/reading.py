@@ -8,7 +8,7 @@ import sympy
 
 from reliability_kit.engine.symbolic.algebra import Formula, parameter_symbols, to_sympy
 from reliability_kit.engine.symbolic.derivation import Derivation
-from reliability_kit.engine.symbolic.notation import Named, law_function, s, t
+from reliability_kit.engine.symbolic.notation import law_function, s, t, variables
 from reliability_kit.engine.symbolic.spellings import find, matches
 from reliability_kit.model.errors import ModelError, at, unknown
 from reliability_kit.model.expressions import FUNCTIONS, MAX_LENGTH, parse
@@ -39,24 +39,21 @@ def read_formula(
     return _Reader(derivation, parts).read(text, ())
 
 
-def measure_symbol(derivation: Derivation, measure: str) -> Named:
-    return Named(measure, derivation.quantities.measure_latex(measure))
-
-
 class _Reader:
     def __init__(self, derivation: Derivation, definitions: Mapping[str, tuple[str, Any]]) -> None:
         self.derivation, self.definitions = derivation, definitions
         model = derivation.model
-        measures = {canonical(m): measure_symbol(derivation, m) for m in model.measure_names}
-        self.names = (
-            {"t": t, "s": s, "MTSF": measures["mtsf"]} | measures | parameter_symbols(model)
-        )
+        measures = {canonical(m): symbol for symbol, m in derivation.measure_symbols.items()}
+        self.names = {derivation.t.name: t, derivation.s.name: s, "MTSF": measures["mtsf"]}
+        self.names |= measures | parameter_symbols(model)
         self.clocks = {canonical(clock): clock for clock in model.clocks}
         self.finished: dict[str, Formula] = {}
 
     def read(self, text: Any, inside: tuple[str, ...]) -> Formula:
         if isinstance(text, sympy.Expr):
-            return text
+            return text.xreplace(
+                {new: old for old, new in variables(self.derivation.model).items()}
+            )
         if not isinstance(text, str) or len(text) > MAX_LENGTH:
             return to_sympy(parse(text), {})
         if canonical(text) in self.names and canonical(text) not in self.definitions:

@@ -30,7 +30,8 @@ class RowSums:
         times = [symbol for symbol in formula.atoms(Named) if not symbol.name.startswith("p")]
         first: dict[Formula, Formula] = {}
         order = sorted(times, key=lambda symbol: (len(symbol.name), symbol.name))
-        meanings = {symbol: tidy(self.derivation.formula(symbol)) for symbol in order}
+        steps = self.derivation
+        meanings = {symbol: tidy(steps.in_rates(symbol, steps.case)) for symbol in order}
         return formula.xreplace(
             {n: first.setdefault(m, n) if m != 0 else m for n, m in meanings.items()}
         )

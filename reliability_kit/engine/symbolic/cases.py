@@ -1,0 +1,253 @@
+"""The general case of a model, and its special cases.
+
+A formula is derived in the general case, where every parameter is a symbol. A special case puts
+a value, or another parameter, in a symbol's place, and goes through the very same derivation.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import sympy
+
+from reliability_kit.engine.phases import Phases, all_phases, shape_of
+from reliability_kit.engine.structure import Overlap, TooLarge
+from reliability_kit.engine.symbolic.algebra import (
+    Formula,
+    exact_values,
+    is_zero,
+    parameter_symbols,
+    size,
+    tidy,
+    to_sympy,
+)
+from reliability_kit.model.errors import ModelError
+from reliability_kit.model.expressions import Expression
+from reliability_kit.model.names import canonical
+from reliability_kit.model.system import Model, diagram_expressions
+
+Result = TypeVar("Result")
+
+
+class NoFormula(ModelError):
+    """The answer exists as a number, but not as a formula."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """`put_in` pairs symbols with what stands for them. Each pair in `order` is in rising order."""
+
+    model: Model
+    put_in: tuple[tuple[Formula, Formula], ...] = ()
+    order: frozenset[tuple[Formula, Formula]] = frozenset()
+
+    @cached_property
+    def symbols(self) -> dict[str, Formula]:
+        """What stands for each parameter, by canonical name."""
+        return {name: self.apply(each) for name, each in parameter_symbols(self.model).items()}
+
+    @cached_property
+    def values(self) -> dict[Formula, Formula]:
+        """Each parameter's exact value, when the symbols that are left have the model's."""
+        own = exact_values(self.model)
+        return {symbol: self.apply(symbol).xreplace(own) for symbol in own}
+
+    @cached_property
+    def floats(self) -> dict[str, float]:
+        return {canonical(symbol.name): float(value) for symbol, value in self.values.items()}
+
+    @cached_property
+    def off(self) -> frozenset[Expression]:
+        """The rates and probabilities that are zero whatever the symbols are."""
+        return frozenset(each for each in self.zero_at_values if is_zero(self.of(each)))
+
+    @cached_property
+    def zero_at_values(self) -> frozenset[Expression]:
+        weights = [weight for weight, _ in self.model.outline.weights]
+        weights += _clock_rates(self.model).values()
+        return frozenset(each for each in weights if each.evaluate(self.floats) == 0)
+
+    @cached_property
+    def zeros(self) -> list[Formula]:
+        """The factors, like 1 - c, that switch a move off at the model's values only."""
+        weights = (self.of(weight) for weight in self.zero_at_values - self.off)
+        factors = {factor for weight in weights for factor in self._zero_factors(weight)}
+        return sorted(factors, key=lambda factor: (size(factor), str(factor)))
+
+    @cached_property
+    def phases(self) -> Phases:
+        """Of the clocks that keep their phases whatever the symbols are."""
+        found, rates = {}, _clock_rates(self.model)
+        for clock, listed in all_phases(self.model, self.floats).items():
+            shape = shape_of(self.model.clocks[clock])
+            if shape is None or self.of(shape).is_number or rates.get(clock) in self.off:
+                found[clock] = listed
+        return found
+
+    def never_firing(self) -> Phases:
+        """The clocks whose rate is zero, which no general law can stand for."""
+        rates = _clock_rates(self.model)
+        silent = [clock for clock in rates if rates[clock] in self.zero_at_values]
+        if unfixed := [clock for clock in silent if clock not in self.phases]:
+            raise NoFormula(f"clock {unfixed[0]} has a rate of zero, so it has no transform.")
+        return {clock: self.phases[clock] for clock in silent}
+
+    def of(self, expression: Expression) -> Formula:
+        return to_sympy(expression, self.symbols)
+
+    def apply(self, formula: Formula) -> Formula:
+        return formula.xreplace(dict(self.put_in))
+
+    def given(self, changes: Mapping[Formula, Formula]) -> "Case":
+        """With these in place of some of the symbols that are left."""
+        put_in = {symbol: value.xreplace(changes) for symbol, value in self.put_in}
+        return replace(self, put_in=tuple(({**changes} | put_in).items()))
+
+    def in_numbers(self) -> "Case":
+        return Case(self.model, tuple(self.values.items()))
+
+    def assuming(self, zeros: Iterable[Formula]) -> "Case":
+        """The case in which each of these is zero, as it is at the model's values."""
+        case = self
+        for zero in zeros:
+            if (zero := tidy(case.apply(zero))).free_symbols:
+                case = case.given(case._solved(zero))
+        return case
+
+    def beyond(self, wider: "Case") -> dict[Formula, Formula]:
+        """What this case puts in and a wider one does not."""
+        return {symbol: value for symbol, value in self.put_in if symbol not in dict(wider.put_in)}
+
+    def less(self, left: Formula, right: Formula) -> Formula:
+        """Whether one time comes before another: true, false, or else the inequality."""
+        if left == right or right == 0 or left == sympy.oo or (right, left) in self.order:
+            return sympy.false
+        if left == 0 or right == sympy.oo or (left, right) in self.order:
+            return sympy.true
+        for gap in (tidy(right / left) - 1, tidy(right - left)):
+            if gap.is_number:
+                return gap > 0
+        return sympy.Lt(left, right)
+
+    def zero_divisors(self, formula: Formula) -> list[Formula]:
+        """What the formula divides by that is zero at the model's values."""
+        divisors = {part.base for part in formula.atoms(sympy.Pow) if part.exp.is_negative}
+        plain = (each for each in divisors if not each.has(sympy.Integral, sympy.Piecewise))
+        return sorted(filter(self._vanishes, plain), key=lambda each: (size(each), str(each)))
+
+    def _vanishes(self, formula: Formula) -> bool:
+        value = formula.xreplace(self.values)
+        return not value.has(sympy.nan, sympy.zoo) and tidy(value) == 0
+
+    def _zero_factors(self, formula: Formula) -> list[Formula]:
+        bases = [factor.as_base_exp()[0] for factor in sympy.Mul.make_args(tidy(formula))]
+        return [base for base in bases if self._vanishes(base)] or [formula]
+
+    def _solved(self, zero: Formula) -> dict[Formula, Formula]:
+        """For the last symbol in which it is linear; failing that, all take their values."""
+        zero = self._zero_factors(zero)[0]
+        inside = [symbol for symbol in self.values if symbol in zero.free_symbols]
+        for symbol in reversed(inside):
+            slope = tidy(zero.diff(symbol)) if zero.is_polynomial(symbol) else symbol
+            if not slope.has(symbol) and not self._vanishes(slope):
+                return {symbol: tidy(symbol - zero / slope)}
+        return {symbol: self.values[symbol] for symbol in inside}
+
+
+def general_case(model: Model, keep: Collection[str] = ()) -> Case:
+    """A rate of 0 stays out if its parameter then vanishes altogether, and is not one to `keep`."""
+    symbols = parameter_symbols(model)
+    zero = {canonical(name) for name, value in model.parameters.items() if value == 0} - {*keep}
+    rates = {weight for weight, what in model.outline.weights if what == "rate"}
+    rates.update(_clock_rates(model).values())
+    others = [weight for weight, what in model.outline.weights if what != "rate"]
+    others += [each for law in model.clocks.values() for key, each in law.keywords if key != "rate"]
+    zero -= {name for each in (*others, *model.measures.values()) for name in each.names}
+    zero &= {name for each in diagram_expressions(model) for name in each.names}
+    while True:
+        case = Case(model, tuple((symbols[name], sympy.S.Zero) for name in sorted(zero)))
+        staying = {name for rate in rates - case.off for name in rate.names}
+        if not zero & staying:
+            return case
+        zero -= staying
+
+
+def widest(case: Case, derive: Callable[[Case], Result]) -> tuple[Result, Case, str]:
+    """Derive in this case, or else in the widest special one that allows it; and say why."""
+    errors, tried = [], []
+    for attempt in _narrowing(case):
+        if attempt not in tried:
+            tried.append(attempt)
+            try:
+                result = derive(attempt)
+            except (Overlap, NoFormula, TooLarge) as error:
+                errors.append(error)
+            else:
+                return result, attempt, str(errors[0]).split(". ")[0].rstrip(".") if errors else ""
+    raise errors[-1]
+
+
+def only_for(put_in: Mapping[Formula, Formula], reason: str) -> str:
+    values = equalities(put_in)
+    return f"There is no general formula ({reason}). So the formulas are for {values} only."
+
+
+def equalities(put_in: Mapping[Formula, Formula]) -> str:
+    return ", ".join(f"{symbol} = {value}" for symbol, value in put_in.items())
+
+
+def with_special_case(case: Case, derive: Callable[[Case], Formula], cut: bool = False) -> Formula:
+    """The general formula; and first that for the model's values, if it does not hold there.
+
+    It cannot hold where it divides by zero, and may not where the zero rates `cut` the diagram.
+    """
+    general = special = derive(case)
+    narrow = case.assuming(case.zeros) if cut else case
+    if narrow != case:
+        special = derive(narrow)
+    while divisors := narrow.zero_divisors(special):
+        involved = [zero for zero in narrow.zeros if zero.free_symbols & divisors[0].free_symbols]
+        narrower = narrow.assuming(involved or divisors[:1])
+        if narrower == narrow:
+            break
+        narrow, special = narrower, derive(narrower)
+    if narrow == case or (not case.zero_divisors(general) and _same(narrow, general, special)):
+        return general
+    condition = sympy.And(*(sympy.Eq(*pair) for pair in narrow.beyond(case).items()))
+    return sympy.Piecewise((special, condition), (general, True))
+
+
+def _same(case: Case, general: Formula, special: Formula) -> bool:
+    there = case.apply(general)
+    return bool(there == special or tidy(there - special, 5000) == 0)
+
+
+def _narrowing(case: Case) -> Iterator[Case]:
+    """Whole shapes, then rates of zero, then equal rates, are taken as they are in the model."""
+    yield case
+    shapes = []
+    for clock, listed in all_phases(case.model, case.floats).items():
+        if shape := shape_of(case.model.clocks[clock]):
+            shapes.append(case.of(shape) - len(listed))
+    yield case.assuming(shapes)
+    yield case.assuming(case.zeros)
+    yield (case := case.assuming([*shapes, *case.zeros]))
+    yield case.assuming(_equal_rates(case))
+
+
+def _equal_rates(case: Case) -> Iterator[Formula]:
+    """The differences that are zero between the rates of leaving states that share a clock."""
+    for clock in case.model.clocks:
+        states = [state for state in case.model.states.values() if clock in state.clocks]
+        by_value: dict[Formula, dict[Formula, None]] = {}
+        for state in states:
+            rate = sympy.Add(*(case.of(move.rate) for move in state.moves if move.rate))
+            by_value.setdefault(rate.xreplace(case.values), {})[rate] = None
+        for first, *others in by_value.values():
+            yield from (first - other for other in others)
+
+
+def _clock_rates(model: Model) -> dict[str, Expression]:
+    laws = model.clocks.items()
+    return {clock: law.arguments["rate"] for clock, law in laws if "rate" in law.arguments}

@@ -1,0 +1,93 @@
+"""The senses in which algebra can show two formulas to be equal, from the widest down."""
+
+import random
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+import sympy
+
+from reliability_kit.engine.structure import TooLarge
+from reliability_kit.engine.symbolic.algebra import Field, Formula, has_roots, is_zero
+from reliability_kit.engine.symbolic.cases import Case, NoFormula
+from reliability_kit.engine.symbolic.derivation import Derivation
+from reliability_kit.engine.symbolic.notation import Named, t
+from reliability_kit.engine.symbolic.signals import collected, in_density_transforms
+from reliability_kit.model.errors import ModelError
+from reliability_kit.study.formulas.row_sums import row_sums
+
+
+@dataclass(frozen=True)
+class Senses:
+    """`given` is what the user put in for anything but a parameter. The `case` has the rest."""
+
+    derivation: Derivation
+    case: Case
+    given: Mapping[Formula, Formula]
+
+    def proof(self, typed: Formula, wanted: Formula) -> str | None:
+        """The widest sense in which the two are equal, if exact algebra shows one."""
+        senses = {
+            "given that rows sum to 1": self.with_rows_summed,
+            "for any law": self.for_any_law,
+            "for the model's laws": self.for_chosen_laws,
+        }
+        for sense, written in senses.items():
+            with suppress(TooLarge, NoFormula, ZeroDivisionError):
+                if written(typed).has(sympy.zoo, sympy.nan):
+                    raise ModelError("the printed formula divides by zero, as rows sum to 1.")
+                if _is_zero(written(typed - wanted)):
+                    return sense
+        return None
+
+    def in_cofactors(self, formula: Formula) -> Formula:
+        steps = self.derivation
+        measures = {s: steps.measure_symbols[s] for s in formula.atoms(Named) & self._measures}
+        if self.case.off != steps.case.off and measures:
+            raise NoFormula("with a move switched off, a measure may not be N/D.")
+        return steps.in_cofactors(
+            formula.xreplace({s: steps.ratio(m) for s, m in measures.items()})
+        )
+
+    def in_symbols(self, formula: Formula) -> Formula:
+        return self.derivation.in_probabilities(self.in_cofactors(formula))
+
+    def with_rows_summed(self, formula: Formula) -> Formula:
+        return row_sums(self.derivation).reduced(self.in_symbols(formula))
+
+    def for_any_law(self, formula: Formula) -> Formula:
+        general = self.derivation.in_rates(self.in_symbols(formula), self.case)
+        return in_density_transforms(general).xreplace(self.given)
+
+    def for_chosen_laws(self, formula: Formula) -> Formula:
+        steps, closed = self.derivation, {}
+        for symbol in formula.atoms(Named) & self._measures:
+            found, case, reason = steps.widest_closed_form(self.case, steps.measure_symbols[symbol])
+            if reason:
+                raise NoFormula(reason)
+            closed[symbol] = general_branch(found)
+        written = steps.in_rates(steps.in_probabilities(formula), self.case, chosen=True)
+        return written.xreplace(closed).xreplace(self.given)
+
+    @property
+    def _measures(self) -> set[Named]:
+        return set(self.derivation.measure_symbols)
+
+
+def general_branch(formula: Formula) -> Formula:
+    """Without the case that comes first for equal rates or a rate of zero."""
+    if not formula.is_Piecewise or not formula.args[0].cond.has(sympy.Eq):
+        return formula
+    return sympy.Piecewise(*(pair for pair in formula.args if not pair.cond.has(sympy.Eq)))
+
+
+def _is_zero(difference: Formula) -> bool:
+    if t in difference.free_symbols and not difference.has(sympy.Integral, sympy.Piecewise):
+        difference = collected(difference)
+    if not has_roots(difference):
+        # Whole numbers show quickly that a large formula is not zero.
+        draw = random.Random(0)
+        atoms = Field([difference]).atoms
+        if difference.xreplace({a: sympy.Integer(draw.randrange(2, 10**9)) for a in atoms}) != 0:
+            return False
+    return is_zero(difference)

@@ -1,0 +1,72 @@
+"""Seeded random models whose values are boundary cases as often as ordinary ones."""
+
+import random
+
+from random_models import quiet_model
+
+import reliability_kit as rk
+
+# Few choices, so that rates repeat and the ends of laws touch.
+RATES, TIMES = [0, 1e-12, 1, 1, 0.5, 2], [0.5, 1, 1, 2]
+VALUES = {"a": RATES, "b": RATES, "c": RATES, "p": [0, 1, 1e-12, 0.999999, 0.5, 0.25]}
+VALUES |= {"d": TIMES, "T": TIMES, "low": [0, 0.5, 1], "k": [1, 2, 0.5, 1.5], "n": [1, 2, 3]}
+MOVES = ["a", "b", "c", "a", "b", "2*a", "a + b", "p*a", "(1 - p)*a", "(1 - p)*b", "1"]
+SHARES = [["1"], ["1"], ["p", "1 - p"]]
+PHASE_TYPE = [
+    "Exponential(rate=a)",
+    "Exponential(rate=1/d)",
+    "Erlang(k=2, rate=1/T)",
+    "Erlang(k=n, rate=c)",
+    "Lindley(theta=1/T)",
+]
+GENERAL = [
+    "Gamma(shape=k, rate=1/d)",
+    "Weibull(shape=k, scale=d)",
+    "Weibull(shape=k, scale=T)",
+    "Rayleigh(scale=T)",
+    "Lognormal(mu=log(d), sigma=0.5)",
+    "InverseGaussian(mean=T, shape=k)",
+    "Deterministic(value=d)",
+    "Deterministic(value=T)",
+    "Deterministic(value=1)",
+    "Uniform(low=low, high=low + d)",
+    "Uniform(low=T, high=2*T)",
+    "Uniform(low=0, high=T)",
+]
+
+
+def edge_model(seed):
+    draw = random.Random(seed)
+    laws = {clock: draw.choice(PHASE_TYPE + GENERAL) for clock in "gh"[: draw.choice([1, 1, 2, 2])]}
+    names = [f"S{i}" for i in range(draw.randint(2, 4))]
+    running = {name: [clock for clock in laws if draw.random() < 0.6] for name in names}
+    may_overlap = any(law in PHASE_TYPE for law in laws.values()) and draw.random() < 0.5
+
+    def move(source, to, **how):
+        kept = [c for c in running[source] if c in running[to] and c != how.get("clock")]
+        overlaps = len(kept) < len(running[to]) and not may_overlap
+        restart = kept if overlaps or draw.random() < 0.2 else []
+        return rk.Move(to, **how, restart=restart, count=["events"] * draw.randint(0, 1))
+
+    states = {}
+    for index, name in enumerate(names):
+        onward = [names[(index + 1) % len(names)]] * (draw.random() < 0.85)
+        onward += draw.choices(names, k=draw.randint(0, 1))
+        moves = [move(name, to, rate=draw.choice(MOVES)) for to in onward]
+        for clock in running[name]:
+            for share in draw.choice(SHARES):
+                moves.append(move(name, draw.choice(names), clock=clock, probability=share))
+        status = "failed" if name == names[-1] else draw.choice(["up", "up", "up", "down"])
+        tags = ["busy"] * draw.randint(0, 1)
+        states[name] = rk.State(status, moves, tags, regenerative=draw.random() < 0.85)
+    return quiet_model(initial="S0", parameters=edge_values(draw), clocks=laws, states=states)
+
+
+def edge_values(draw):
+    return {name: draw.choice(choices) for name, choices in VALUES.items()}
+
+
+def ordinary_values(draw):
+    """All different, and none at the end of its range."""
+    values = {name: round(draw.uniform(0.3, 2.5), 4) for name in VALUES}
+    return values | {"p": round(draw.uniform(0.1, 0.9), 4), "n": draw.randint(1, 3)}

@@ -1,0 +1,144 @@
+"""solve, sweep, closed_form, derive and transient against each other, at boundary values.
+
+For a long run, give a range of seeds: EDGE_SEEDS=0:3000 python run.py test THIS_FILE
+"""
+
+import os
+import random
+import re
+import warnings
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import sympy
+from edge_models import edge_model, edge_values, ordinary_values
+from random_models import rebuilt
+
+import reliability_kit as rk
+from reliability_kit.display.maths.outline import sections
+from reliability_kit.engine.structure import Overlap, Tie, TooLarge
+from reliability_kit.engine.symbolic.cases import NoFormula
+from reliability_kit.engine.symbolic.evaluation import number
+
+SEEDS = range(*map(int, os.environ.get("EDGE_SEEDS", "0:24").split(":")))
+RESTARTS = 2.0  # the rate at which transient's results are held against solve's
+
+
+def same(expected):
+    return pytest.approx(expected, rel=1e-9, abs=1e-200)
+
+
+def solved(model):
+    """None for a model that has no exact answer."""
+    try:
+        return dict(rk.solve(model, ["mtsf", "availability", "unavailability", *model.counts]))
+    except (Overlap, Tie):
+        return None
+
+
+def solvable(seed):
+    """The model for this seed, or for the first of some others if it has no exact answer."""
+    models = (edge_model(f"{seed}.{attempt}") for attempt in range(100))
+    return next((model, results) for model in models if (results := solved(model)))
+
+
+@contextmanager
+def special_cases():
+    """Collects the warnings that a formula is for a special case. It may also be refused."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", rk.ModelWarning)
+        try:
+            yield caught
+        except (NoFormula, TooLarge) as error:
+            pytest.skip(str(error)[:60])
+
+
+def elsewhere(model, seed, left_out):
+    """The model at ordinary values, but for the rates of 0 that its formulas leave out."""
+    values = ordinary_values(random.Random(seed))
+    return model.with_values(values | dict.fromkeys(left_out, 0))
+
+
+def require_readable(formula):
+    assert not formula.has(sympy.zoo, sympy.nan)
+    assert not any(each.has(sympy.oo) for each in formula.atoms(sympy.Rel))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_each_point_of_a_sweep_is_what_solve_gives(seed):
+    model, results = solvable(seed)
+    draw = random.Random(seed)
+    names = draw.sample(list(model.parameters), 4)
+    grid = {name: [model.parameters[name], edge_values(draw)[name]] for name in names}
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            table = rk.sweep(model, grid, list(results))
+    except Overlap:
+        pytest.skip("a shape that is not whole makes clocks overlap")
+    for _, row in table.drop_duplicates().iterrows():
+        expected = solved(model.with_values(dict(row[names])))
+        assert dict(row.drop(names)) == same(expected) if expected else row.isna().any()
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_closed_forms_hold_at_the_models_values_and_at_others(seed):
+    model, results = solvable(seed)
+    for measure, expected in results.items():
+        with special_cases() as caught:
+            formula = rk.closed_form(model, measure)
+            require_readable(formula)
+            assert number(formula, model) == same(expected)
+            named = {symbol.name for symbol in formula.free_symbols}
+            for warning in caught:
+                assert named.isdisjoint(re.findall(r"(\w+) = ", str(warning.message)))
+            absent = [name for name in "abc" if model.parameters[name] == 0 and name not in named]
+            other = elsewhere(model, seed, absent)
+            if not caught:
+                assert number(formula, other) == same(rk.solve(other, measure)[measure])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_derivations_hold_at_the_models_values_and_at_others(seed):
+    model, results = solvable(seed)
+    with special_cases() as caught:
+        steps = rk.derive(model)
+        assert {name: steps.value(name) for name in results} == same(results)
+        for _, _, step in sections(steps):
+            assert not re.search(r"zoo|nan|<=? oo", str(step))
+        for name in [*map(str, steps.probabilities()), *map(str, steps.sojourn_times())]:
+            assert number(steps.formula(name, chosen=True), model) == same(steps.value(name))
+        other = elsewhere(model, seed, [str(name) for name, _ in steps.general_case.put_in])
+        for measure in ("mtsf", "availability"):
+            formula = steps.formula(measure, chosen=True)
+            require_readable(formula)
+            assert number(formula, model) == same(results[measure])
+            if not caught:
+                assert number(formula, other) == same(rk.solve(other, measure)[measure])
+
+
+def restarted(model, until_failure):
+    """Started afresh at random, its long run is its course over time, weighted by exp(-rt)."""
+    again = rk.Move(model.initial, rate=RESTARTS, restart=list(model.clocks))
+    states = {}
+    for name, state in model.states.items():
+        moves = () if until_failure and state.status == "failed" else state.moves
+        states[name] = replace(state, moves=(*moves, again))
+    return rk.solve(rebuilt(model, states=states))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_results_over_time_add_up_to_what_solve_gives(seed):
+    model, _ = solvable(seed)
+    # Jumps and cusps come only at multiples of 0.5. Nodes crowd towards the start of each.
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    times = np.add.outer(np.arange(0, 7, 0.5), 0.5 * ((nodes + 1) / 2) ** 2).ravel()
+    weights = np.tile(weights * (nodes + 1) / 4, 14) * RESTARTS * np.exp(-RESTARTS * times)
+    course = rk.transient(model, times, ["reliability", "availability"])
+    alive = restarted(model, until_failure=True)
+    expected = [
+        alive["availability"] + alive["downtime"],
+        restarted(model, until_failure=False)["availability"],
+    ]
+    assert list(weights @ course.to_numpy()) == pytest.approx(expected, abs=2e-5)
