@@ -5,6 +5,7 @@ import random
 from random_models import quiet_model
 
 import reliability_kit as rk
+from reliability_kit.engine.structure import Overlap, Tie
 
 # Few choices, so that rates repeat and the ends of laws touch.
 RATES, TIMES = [0, 1e-12, 1, 1, 0.5, 2], [0.5, 1, 1, 2]
@@ -70,3 +71,17 @@ def ordinary_values(draw):
     """All different, and none at the end of its range."""
     values = {name: round(draw.uniform(0.3, 2.5), 4) for name in VALUES}
     return values | {"p": round(draw.uniform(0.1, 0.9), 4), "n": draw.randint(1, 3)}
+
+
+def solved(model):
+    """None for a model that has no exact answer."""
+    try:
+        return dict(rk.solve(model, ["mtsf", "availability", "unavailability", *model.counts]))
+    except (Overlap, Tie):
+        return None
+
+
+def solvable(seed):
+    """The model for this seed, or for the first of some others if it has no exact answer."""
+    models = (edge_model(f"{seed}.{attempt}") for attempt in range(100))
+    return next((model, results) for model in models if (results := solved(model)))

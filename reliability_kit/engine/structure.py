@@ -173,6 +173,8 @@ def blocks(nodes: Sequence[Node]) -> list[Block]:
     found = []
     for group in components(links, "weak"):
         starts = tuple(number for number in group if number in fresh)
+        if not starts:  # only moves that cannot happen led here
+            continue
         clocks = tuple(sorted({clock for number in group for clock in nodes[number].clocks}))
         place = f"state {nodes[starts[0]].state}: clock {' and '.join(clocks)}"
         found.append(Block(tuple(group), starts, clocks, place))

@@ -13,12 +13,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import sympy
-from edge_models import edge_model, edge_values, ordinary_values
+from edge_models import edge_values, ordinary_values, solvable, solved
 from random_models import rebuilt
 
 import reliability_kit as rk
 from reliability_kit.display.maths.outline import sections
-from reliability_kit.engine.structure import Overlap, Tie, TooLarge
+from reliability_kit.engine.structure import Overlap, TooLarge
 from reliability_kit.engine.symbolic.cases import NoFormula
 from reliability_kit.engine.symbolic.evaluation import number
 
@@ -30,20 +30,6 @@ def same(expected):
     return pytest.approx(expected, rel=1e-9, abs=1e-200)
 
 
-def solved(model):
-    """None for a model that has no exact answer."""
-    try:
-        return dict(rk.solve(model, ["mtsf", "availability", "unavailability", *model.counts]))
-    except (Overlap, Tie):
-        return None
-
-
-def solvable(seed):
-    """The model for this seed, or for the first of some others if it has no exact answer."""
-    models = (edge_model(f"{seed}.{attempt}") for attempt in range(100))
-    return next((model, results) for model in models if (results := solved(model)))
-
-
 @contextmanager
 def special_cases():
     """Collects the warnings that a formula is for a special case. It may also be refused."""
@@ -52,13 +38,16 @@ def special_cases():
         try:
             yield caught
         except (NoFormula, TooLarge) as error:
+            if "has no value" in str(error):
+                raise
             pytest.skip(str(error)[:60])
 
 
-def elsewhere(model, seed, left_out):
-    """The model at ordinary values, but for the rates of 0 that its formulas leave out."""
+def elsewhere(model, seed, named):
+    """The model at ordinary values. Only a parameter of 0 that a formula does not name stays."""
     values = ordinary_values(random.Random(seed))
-    return model.with_values(values | dict.fromkeys(left_out, 0))
+    moved = [name for name, value in model.parameters.items() if value or name in named]
+    return model.with_values({name: values[name] for name in moved})
 
 
 def require_readable(formula):
@@ -93,8 +82,7 @@ def test_closed_forms_hold_at_the_models_values_and_at_others(seed):
             named = {symbol.name for symbol in formula.free_symbols}
             for warning in caught:
                 assert named.isdisjoint(re.findall(r"(\w+) = ", str(warning.message)))
-            absent = [name for name in "abc" if model.parameters[name] == 0 and name not in named]
-            other = elsewhere(model, seed, absent)
+            other = elsewhere(model, seed, named)
             if not caught:
                 assert number(formula, other) == same(rk.solve(other, measure)[measure])
 
@@ -109,11 +97,11 @@ def test_derivations_hold_at_the_models_values_and_at_others(seed):
             assert not re.search(r"zoo|nan|<=? oo", str(step))
         for name in [*map(str, steps.probabilities()), *map(str, steps.sojourn_times())]:
             assert number(steps.formula(name, chosen=True), model) == same(steps.value(name))
-        other = elsewhere(model, seed, [str(name) for name, _ in steps.general_case.put_in])
         for measure in ("mtsf", "availability"):
             formula = steps.formula(measure, chosen=True)
             require_readable(formula)
             assert number(formula, model) == same(results[measure])
+            other = elsewhere(model, seed, {symbol.name for symbol in formula.free_symbols})
             if not caught:
                 assert number(formula, other) == same(rk.solve(other, measure)[measure])
 

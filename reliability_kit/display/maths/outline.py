@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from reliability_kit.display.frames import Table
 from reliability_kit.display.maths.equations import Equations
 from reliability_kit.engine.symbolic.algebra import size
-from reliability_kit.engine.symbolic.cases import equalities, only_for
 from reliability_kit.engine.symbolic.notation import variables
+from reliability_kit.engine.symbolic.special_cases import equalities, only_for
 from reliability_kit.model.errors import ModelError
 from reliability_kit.model.names import pretty
 

@@ -18,12 +18,13 @@ from reliability_kit.display.maths.matrices import matrix_lines
 from reliability_kit.display.maths.outline import sections
 from reliability_kit.display.maths.typesetting import latex
 from reliability_kit.engine.symbolic.algebra import Formula, tidy
-from reliability_kit.engine.symbolic.cases import NoFormula, only_for
+from reliability_kit.engine.symbolic.cases import NoFormula
 from reliability_kit.engine.symbolic.derivation import Derivation
 from reliability_kit.engine.symbolic.kernel import Path
 from reliability_kit.engine.symbolic.notation import Named
 from reliability_kit.engine.symbolic.quantities import Tag
 from reliability_kit.engine.symbolic.signals import in_density_transforms
+from reliability_kit.engine.symbolic.special_cases import only_for
 from reliability_kit.model.errors import ModelError, ModelWarning, at, unknown
 from reliability_kit.model.system import Model, measure_list
 from reliability_kit.study.formulas.reading import read_formula

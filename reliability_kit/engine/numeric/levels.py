@@ -129,6 +129,7 @@ def forced_motion(level: Level, start: Array, inflow: Array, jumps: Array, lengt
     coupling = np.einsum("ab,ijp->pajbi", RUNNING_INTEGRAL, level.generator[:, :size])
     coupling = coupling.reshape(-1, ORDER * size, ORDER * size)
     path = np.empty_like(inflow)
+    reached = _reached(level, (start > 0) | inflow.any(axis=(0, 1)) | jumps.any(axis=0))
     for panel, length in enumerate(lengths):
         known = start + length * np.tensordot(RUNNING_INTEGRAL, inflow[panel], 1)
         system = np.eye(ORDER * size) - length[:, None, None] * coupling
@@ -137,5 +138,14 @@ def forced_motion(level: Level, start: Array, inflow: Array, jumps: Array, lengt
         columns = known.transpose(3, 0, 2, 1).reshape(points, -1, starts)
         solved = np.linalg.solve(system / scale, columns / scale)
         path[panel] = solved.reshape(points, ORDER, size, starts).transpose(1, 3, 2, 0)
+        path[panel] *= reached  # pivoting leaves rounding noise where there should be nothing
         start = path[panel, -1] + jumps[panel]
     return path
+
+
+def _reached(level: Level, entered: Array) -> Array:
+    """The states that the rates lead to from those `entered`, as (start, state, point)."""
+    moves = 1.0 * (level.generator[:, :-1] > 0)
+    while not ((further := entered | (product(1.0 * entered, moves) > 0)) == entered).all():
+        entered = further
+    return entered

@@ -166,7 +166,8 @@ class Panels:
 
 def _masses(law: Distribution, ends: Array) -> tuple[Array, Array]:
     """The chance of firing in each panel, and after it, from whichever of cdf and sf is small."""
-    early = ends < law.typical
+    points = np.broadcast_shapes(ends.shape, *map(np.shape, vars(law).values()))
+    early = np.broadcast_to(ends < law.typical, points)
     some, every = early.any(axis=1), early.all(axis=1)
     below, left = np.zeros(early.shape), np.zeros(early.shape)
     below[some], left[~every] = law.cdf(ends[some]), law.sf(ends[~every])

@@ -4,15 +4,13 @@ A formula is derived in the general case, where every parameter is a symbol. A s
 a value, or another parameter, in a symbol's place, and goes through the very same derivation.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
 
 import sympy
 
 from reliability_kit.engine.phases import Phases, all_phases, shape_of
-from reliability_kit.engine.structure import Overlap, TooLarge
 from reliability_kit.engine.symbolic.algebra import (
     Formula,
     exact_values,
@@ -26,8 +24,6 @@ from reliability_kit.model.errors import ModelError
 from reliability_kit.model.expressions import Expression
 from reliability_kit.model.names import canonical
 from reliability_kit.model.system import Model, diagram_expressions
-
-Result = TypeVar("Result")
 
 
 class NoFormula(ModelError):
@@ -130,19 +126,14 @@ class Case:
                 return gap > 0
         return sympy.Lt(left, right)
 
-    def zero_divisors(self, formula: Formula) -> list[Formula]:
-        """What the formula divides by that is zero at the model's values."""
-        divisors = {part.base for part in formula.atoms(sympy.Pow) if part.exp.is_negative}
-        plain = (each for each in divisors if not each.has(sympy.Integral, sympy.Piecewise))
-        return sorted(filter(self._vanishes, plain), key=lambda each: (size(each), str(each)))
-
-    def _vanishes(self, formula: Formula) -> bool:
+    def vanishes(self, formula: Formula) -> bool:
+        """Whether it is zero at the model's values."""
         value = formula.xreplace(self.values)
         return not value.has(sympy.nan, sympy.zoo) and tidy(value) == 0
 
     def _zero_factors(self, formula: Formula) -> list[Formula]:
         bases = [factor.as_base_exp()[0] for factor in sympy.Mul.make_args(tidy(formula))]
-        return [base for base in bases if self._vanishes(base)] or [formula]
+        return [base for base in bases if self.vanishes(base)] or [formula]
 
     def _solved(self, zero: Formula) -> dict[Formula, Formula]:
         """For the last symbol in which it is linear; failing that, all take their values."""
@@ -150,7 +141,7 @@ class Case:
         inside = [symbol for symbol in self.values if symbol in zero.free_symbols]
         for symbol in reversed(inside):
             slope = tidy(zero.diff(symbol)) if zero.is_polynomial(symbol) else symbol
-            if not slope.has(symbol) and not self._vanishes(slope):
+            if not slope.has(symbol) and not self.vanishes(slope):
                 return {symbol: tidy(symbol - zero / slope)}
         return {symbol: self.values[symbol] for symbol in inside}
 
@@ -171,81 +162,6 @@ def general_case(model: Model, keep: Collection[str] = ()) -> Case:
         if not zero & staying:
             return case
         zero -= staying
-
-
-def widest(case: Case, derive: Callable[[Case], Result]) -> tuple[Result, Case, str]:
-    """Derive in this case, or else in the widest special one that allows it; and say why."""
-    errors, tried = [], []
-    for attempt in _narrowing(case):
-        if attempt not in tried:
-            tried.append(attempt)
-            try:
-                result = derive(attempt)
-            except (Overlap, NoFormula, TooLarge) as error:
-                errors.append(error)
-            else:
-                return result, attempt, str(errors[0]).split(". ")[0].rstrip(".") if errors else ""
-    raise errors[-1]
-
-
-def only_for(put_in: Mapping[Formula, Formula], reason: str) -> str:
-    values = equalities(put_in)
-    return f"There is no general formula ({reason}). So the formulas are for {values} only."
-
-
-def equalities(put_in: Mapping[Formula, Formula]) -> str:
-    return ", ".join(f"{symbol} = {value}" for symbol, value in put_in.items())
-
-
-def with_special_case(case: Case, derive: Callable[[Case], Formula], cut: bool = False) -> Formula:
-    """The general formula; and first that for the model's values, if it does not hold there.
-
-    It cannot hold where it divides by zero, and may not where the zero rates `cut` the diagram.
-    """
-    general = special = derive(case)
-    narrow = case.assuming(case.zeros) if cut else case
-    if narrow != case:
-        special = derive(narrow)
-    while divisors := narrow.zero_divisors(special):
-        involved = [zero for zero in narrow.zeros if zero.free_symbols & divisors[0].free_symbols]
-        narrower = narrow.assuming(involved or divisors[:1])
-        if narrower == narrow:
-            break
-        narrow, special = narrower, derive(narrower)
-    if narrow == case or (not case.zero_divisors(general) and _same(narrow, general, special)):
-        return general
-    condition = sympy.And(*(sympy.Eq(*pair) for pair in narrow.beyond(case).items()))
-    return sympy.Piecewise((special, condition), (general, True))
-
-
-def _same(case: Case, general: Formula, special: Formula) -> bool:
-    there = case.apply(general)
-    return bool(there == special or tidy(there - special, 5000) == 0)
-
-
-def _narrowing(case: Case) -> Iterator[Case]:
-    """Whole shapes, then rates of zero, then equal rates, are taken as they are in the model."""
-    yield case
-    shapes = []
-    for clock, listed in all_phases(case.model, case.floats).items():
-        if shape := shape_of(case.model.clocks[clock]):
-            shapes.append(case.of(shape) - len(listed))
-    yield case.assuming(shapes)
-    yield case.assuming(case.zeros)
-    yield (case := case.assuming([*shapes, *case.zeros]))
-    yield case.assuming(_equal_rates(case))
-
-
-def _equal_rates(case: Case) -> Iterator[Formula]:
-    """The differences that are zero between the rates of leaving states that share a clock."""
-    for clock in case.model.clocks:
-        states = [state for state in case.model.states.values() if clock in state.clocks]
-        by_value: dict[Formula, dict[Formula, None]] = {}
-        for state in states:
-            rate = sympy.Add(*(case.of(move.rate) for move in state.moves if move.rate))
-            by_value.setdefault(rate.xreplace(case.values), {})[rate] = None
-        for first, *others in by_value.values():
-            yield from (first - other for other in others)
 
 
 def _clock_rates(model: Model) -> dict[str, Expression]:

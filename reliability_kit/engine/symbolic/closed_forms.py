@@ -37,19 +37,18 @@ from reliability_kit.engine.symbolic.algebra import (
     tidy,
     to_sympy,
 )
-from reliability_kit.engine.symbolic.cases import (
-    Case,
-    NoFormula,
-    general_case,
-    only_for,
-    widest,
-    with_special_case,
-)
+from reliability_kit.engine.symbolic.cases import Case, NoFormula, general_case
 from reliability_kit.engine.symbolic.cuts import is_cut, orders, races, without_dead_moves
 from reliability_kit.engine.symbolic.law_formulas import with_laws
 from reliability_kit.engine.symbolic.notation import LawFunction, renamed
 from reliability_kit.engine.symbolic.periods import SymbolicPeriods
 from reliability_kit.engine.symbolic.signals import in_density_transforms, laplace, readable
+from reliability_kit.engine.symbolic.special_cases import (
+    Derived,
+    only_for,
+    widest,
+    with_special_case,
+)
 from reliability_kit.model.errors import ModelWarning, at
 from reliability_kit.model.names import canonical
 from reliability_kit.model.system import Model, measure_list
@@ -59,7 +58,8 @@ MAX_ORDERS = 27  # of the ends of racing laws, each with its own formula: three 
 _FEW_PHASES = 12  # an Erlang law with more is quicker, and shorter, as a transform
 _NEAT = 60  # terms; a longer formula in transforms reads better with its p_ij left whole
 
-_Basic = Callable[[Case, Sequence[str], list[Node]], dict[str, Formula]]
+# Gives some measures on some nodes, and adds the pieces that they are built from to a list.
+_Basic = Callable[[Case, Sequence[str], list[Node], list[Formula]], dict[str, Formula]]
 
 
 def closed_form(model: Model, measure: str, general: bool = False) -> Formula:
@@ -108,11 +108,11 @@ def widest_closed_form(case: Case, measure: str, chosen: bool = True) -> tuple[F
 def measure_formula(case: Case, measure: str, phases: Phases, chosen: bool) -> Formula:
     """With these clocks as phases, and the others as g*(s) or, if `chosen`, as their own laws."""
 
-    def derive(case: Case) -> Formula:
+    def derive(case: Case) -> Derived:
         return _combined(case, measure, phases, _for_chosen_laws if chosen else _for_any_law)
 
     if not case.zeros and phases.keys() == case.model.clocks.keys():
-        return derive(case)  # with rates alone, and none of them zero, no divisor can be zero
+        return derive(case).formula  # with rates alone, all above zero, no divisor is zero
     cut = bool(case.zeros) and is_cut_at_values(case, measure, phases, chosen)
     return with_special_case(case, derive, cut)
 
@@ -120,10 +120,12 @@ def measure_formula(case: Case, measure: str, phases: Phases, chosen: bool) -> F
 def measure_at_values(case: Case, measure: str, phases: Phases) -> Formula:
     """In a case of numbers alone: with g*(s) left in, but for the races that the laws allow."""
 
-    def basic(case: Case, names: Sequence[str], nodes: list[Node]) -> dict[str, Formula]:
-        return _for_any_law(case, names, without_dead_moves(case, nodes))
+    def basic(
+        case: Case, names: Sequence[str], nodes: list[Node], pieces: list[Formula]
+    ) -> dict[str, Formula]:
+        return _for_any_law(case, names, without_dead_moves(case, nodes), pieces)
 
-    return _combined(case, measure, phases, basic)
+    return _combined(case, measure, phases, basic).formula
 
 
 def is_cut_at_values(case: Case, measure: str, phases: Phases, by_laws: bool = True) -> bool:
@@ -159,24 +161,28 @@ def _parts(model: Model, measure: str) -> list[list[str]]:
     return [group for group in groups if group]
 
 
-def _combined(case: Case, measure: str, phases: Phases, basic: _Basic) -> Formula:
+def _combined(case: Case, measure: str, phases: Phases, basic: _Basic) -> Derived:
     model, symbols = case.model, dict(case.symbols)
+    pieces: list[Formula] = []
     for names in _parts(model, measure):
         nodes = formula_nodes(case, phases, until_failure=names == ["mtsf"])
-        symbols |= {canonical(name): each for name, each in basic(case, names, nodes).items()}
+        found = basic(case, names, nodes, pieces)
+        symbols |= {canonical(name): formula for name, formula in found.items()}
     for name in model.needed_for([measure]):
         if name in model.measures:
             symbols[canonical(name)] = formula = to_sympy(model.measures[name], symbols)
             if formula.has(sympy.zoo, sympy.nan):
                 raise NoFormula(f"measure {name} divides by zero, or is otherwise undefined.")
-    return symbols[canonical(measure)]
+    return Derived(symbols[canonical(measure)], pieces)
 
 
-def _for_chosen_laws(case: Case, names: Sequence[str], nodes: list[Node]) -> dict[str, Formula]:
+def _for_chosen_laws(
+    case: Case, names: Sequence[str], nodes: list[Node], pieces: list[Formula]
+) -> dict[str, Formula]:
     """Where it depends on the order of the laws' ends which states are reached, case by case."""
 
     def derive(case: Case) -> dict[str, Formula]:
-        found = _for_any_law(case, names, without_dead_moves(case, nodes))
+        found = _for_any_law(case, names, without_dead_moves(case, nodes), pieces)
         for name, formula in found.items():
             if (result := with_laws(formula, case)) is not formula:
                 found[name] = shortest(result, tidy(result, _NEAT))
@@ -196,7 +202,9 @@ def _for_chosen_laws(case: Case, names: Sequence[str], nodes: list[Node]) -> dic
     }
 
 
-def _for_any_law(case: Case, names: Sequence[str], nodes: list[Node]) -> dict[str, Formula]:
+def _for_any_law(
+    case: Case, names: Sequence[str], nodes: list[Node], pieces: list[Formula]
+) -> dict[str, Formula]:
     periods = SymbolicPeriods(case)
 
     def outcome(start: int, effects: Effects) -> Outcome:
@@ -212,6 +220,8 @@ def _for_any_law(case: Case, names: Sequence[str], nodes: list[Node]) -> dict[st
         return long_run(cycles, names)
 
     cycles = build_cycles(case.model, nodes, names, periods.weight, solve_block, sympy.S.One)
+    for table in (cycles.rows, cycles.rewards):
+        pieces += [entry for row in table.values() for entry in row.values()]
     return _exactly(cycles, measures)
 
 

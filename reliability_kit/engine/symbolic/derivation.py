@@ -9,7 +9,7 @@ import sympy
 from reliability_kit.engine.structure import TooLarge
 from reliability_kit.engine.symbolic import notation
 from reliability_kit.engine.symbolic.algebra import Formula, parameter_symbols, size, to_sympy
-from reliability_kit.engine.symbolic.cases import Case, NoFormula, general_case, with_special_case
+from reliability_kit.engine.symbolic.cases import Case, NoFormula, general_case
 from reliability_kit.engine.symbolic.closed_forms import (
     is_cut_at_values,
     measure_at_values,
@@ -23,6 +23,7 @@ from reliability_kit.engine.symbolic.kernel import Path
 from reliability_kit.engine.symbolic.law_formulas import with_laws
 from reliability_kit.engine.symbolic.notation import Convolution, Named, Stieltjes, renamed
 from reliability_kit.engine.symbolic.quantities import ZERO, Quantities, Tag
+from reliability_kit.engine.symbolic.special_cases import Derived, with_special_case
 from reliability_kit.engine.symbolic.spellings import find
 from reliability_kit.model.errors import ModelError, at, quoted
 from reliability_kit.model.names import canonical, is_name
@@ -88,15 +89,22 @@ class Derivation:
             # N/D may be 0/0 where a move cannot happen.
             return renamed(measure_formula(case, measure, kernels.phases, chosen), self.model)
         formula = self.in_probabilities(quantity)
-        derive = partial(self.in_rates, formula, chosen=chosen)
+
+        def derive(case: Case) -> Derived:
+            pieces = [
+                self.quantities.unsimplified(each, case, chosen) for each in self._own(formula)
+            ]
+            laws = case.apply(formula).atoms(notation.LawFunction)
+            return Derived(self.in_rates(formula, case, chosen), [*pieces, *laws])
+
         # A chance is w/w = 1 for any rate w above 0, and yet 0 if w is.
-        may_jump = formula in self.symbols.values() and formula.name[0] == "p"
-        may_jump = may_jump and not derive(case).has(sympy.Integral)
+        is_chance = isinstance(formula, Named) and formula.name[0] == "p"
+        may_jump = is_chance and not self.in_rates(formula, case, chosen).has(sympy.Integral)
         return renamed(with_special_case(case, derive, may_jump), self.model)
 
     def in_rates(self, formula: Formula, case: Case, chosen: bool = False) -> Formula:
         """An expression in the p_ij and mean times, as one formula for the whole of a case."""
-        named = [each for each in formula.atoms(Named) if self.symbols.get(each.name) == each]
+        named = self._own(formula)
         formula = with_laws(case.apply(formula), case) if chosen else case.apply(formula)
         meanings = {each: self.quantities.formula(each, case, chosen) for each in named}
         return formula.xreplace(meanings)
@@ -150,6 +158,9 @@ class Derivation:
                 if sympy.oo not in self.meanings(ratio, numbers).values():
                     return ratio
         return measure_at_values(numbers, measure, kernels.phases)
+
+    def _own(self, formula: Formula) -> list[Named]:
+        return [each for each in formula.atoms(Named) if self.symbols.get(each.name) == each]
 
     def _measure(self, quantity: str | Formula) -> str:
         """The measure that this names, if any."""

@@ -6,7 +6,7 @@ track of what has been lost, and the work is repeated with more digits until eno
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import flint
@@ -105,9 +105,13 @@ class _Evaluation:
         return ball.real if ball.imag.contains(0) and ball.is_finite() else arb.nan()
 
     def value(self, formula: Formula) -> Ball:
-        if formula not in self.known:
-            self.known[formula] = self._built(formula, None)(None)
-        return self.known[formula]
+        known = self.known
+        is_dear = isinstance(formula, sympy.Integral | LawFunction)
+        if is_dear and formula.free_symbols <= self.case.values.keys():
+            known = _integrals(self.case, self.digits)
+        if formula not in known:
+            known[formula] = self._built(formula, None)(None)
+        return known[formula]
 
     def _with_infinity(self, formula: Formula) -> Ball:
         """Balls know no rules for infinity, so SymPy is given the finite parts as numbers."""
@@ -126,7 +130,8 @@ class _Evaluation:
 
     def _function(self, formula: Formula, variable: Formula) -> Function:
         if variable is None or variable not in formula.free_symbols:
-            return lambda _: self.value(formula)
+            constant = cache(lambda: self.value(formula))
+            return lambda _: constant()
         return self._built(formula, variable)
 
     def _built(self, formula: Formula, variable: Formula) -> Function:
@@ -198,6 +203,12 @@ class _Evaluation:
                     around = numbers.typical * np.array([1 - spread, 1 + spread])
                     times += [*around] if np.diff(numbers.cdf(around))[0] > 0.5 else []
         return [arb(float(time)) for time in times] + [e for e in ends if e.is_finite() and e > 0]
+
+
+@lru_cache(maxsize=32)
+def _integrals(case: Case, digits: int) -> dict[Formula, Ball]:
+    """Those worked out so far. The quantities of one derivation have most of them in common."""
+    return {}
 
 
 @lru_cache(maxsize=1024)  # every precision, and every point, asks again

@@ -122,13 +122,21 @@ def law_range(case: Case, clock: str) -> tuple[Formula, Formula]:
 
 def with_laws(formula: Formula, case: Case) -> Formula:
     """The formula for the model's own laws. A transform with no closed form stays an integral."""
-    if not formula.has(LawFunction):
-        return formula
-    if isinstance(formula, sympy.Integral):
-        closed = _weibull_race(formula, case)
-        return _integral(formula, case) if closed is None else closed
-    if not isinstance(formula, LawFunction):
-        return formula.func(*(with_laws(part, case) for part in formula.args))
+    found: dict[Formula, Formula] = {}
+    seen, waiting = {formula}, [formula]
+    for part in waiting:  # grows as parts are opened
+        if isinstance(part, LawFunction):
+            found[part] = _law_function(part, case)
+        elif isinstance(part, sympy.Integral) and part.has(LawFunction):
+            closed = _weibull_race(part, case)
+            found[part] = _integral(part, case) if closed is None else closed
+        else:
+            waiting += set(part.args) - seen
+            seen.update(part.args)
+    return formula.xreplace(found) if found else formula
+
+
+def _law_function(formula: Formula, case: Case) -> Formula:
     law, (argument,) = law_formulas(case, formula.clock), formula.args
     if formula.kind == "sf*":
         return with_laws(in_density_transforms(formula), case)

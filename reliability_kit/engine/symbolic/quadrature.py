@@ -7,7 +7,8 @@ Numbers are python-flint's balls: a midpoint, and a radius within which the true
 
 from bisect import bisect
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from flint import acb, acb_mat, acb_poly, arb, fmpq, fmpz_poly
@@ -25,21 +26,40 @@ def working_bits(digits: int) -> int:
     return 5 * (digits + _EXTRA_TERMS) + 30
 
 
-class _Panel(NamedTuple):
+class _Rule(NamedTuple):
+    """Chebyshev's nodes on [-1, 1], and the matrices that act on a function's values there."""
+
+    nodes: list[Ball]
+    summary: Ball  # gives the whole integral, and the last three terms of the series
+    to_series: Ball
+    to_integral: Ball  # from the series to the powers of its integral from -1
+
+
+@dataclass
+class _Panel:
     begin: Ball
     end: Ball
-    integral: Ball  # a polynomial on [-1, 1], which is 0 at -1
+    rule: _Rule
+    values: Ball
+    whole: Ball
     error: Ball
-    first: Ball  # the size of the integrand at each end
-    last: Ball
+
+    @property
+    def first(self) -> Ball:
+        return abs(self.values[0, 0]).mid()
+
+    @property
+    def last(self) -> Ball:
+        return abs(self.values[len(self.rule.nodes) - 1, 0]).mid()
+
+    @cached_property
+    def _polynomial(self) -> Ball:
+        powers = self.rule.to_integral * (self.rule.to_series * self.values)
+        return acb_poly([term.mid() for term in powers.entries()])
 
     def up_to(self, place: Ball) -> Ball:
         inside = (2 * place - self.begin - self.end) / (self.end - self.begin)
-        return self.integral(inside.mid()) + acb(arb(0, self.error))
-
-    @property
-    def whole(self) -> Ball:
-        return self.up_to(self.end)
+        return self._polynomial(inside.mid()) + self.error
 
 
 class RunningIntegral:
@@ -49,7 +69,7 @@ class RunningIntegral:
         self, function: Callable[[Ball], Ball], start: Ball, marks: Sequence[Ball], digits: int
     ) -> None:
         self.function, self.tolerance = function, arb(10) ** -digits
-        self.nodes, self.to_series, self.to_integral = _rule(digits)
+        self.rule = _rule(digits)
         self.fits_left, self.width = _MAX_FITS, arb(1)
         from_zero = not start > 0
         later = sorted(mark.log().mid() for mark in marks if mark > start)
@@ -122,23 +142,22 @@ class RunningIntegral:
         if self.fits_left < 0:
             raise NoFormula("an integral in this formula did not converge. Use solve for numbers.")
         begin, half = begin.mid(), (end - begin) / 2
-        values = [self._integrand(begin + half * (1 + node)) * half for node in self.nodes]
+        values = [self._integrand(begin + half * (1 + node)) * half for node in self.rule.nodes]
         if not all(value.is_finite() for value in values):
             return None
         noise = max(value.rad() for value in values)
         column = acb_mat([[value.mid()] for value in values])
-        tail = sum(abs(term) for term in (self.to_series * column).entries()).mid()
+        whole, *last_terms = (self.rule.summary * column).entries()
+        tail = sum(map(abs, last_terms)).mid()
         size = max(abs(value).mid() for value in values)
         if tail > 8 * noise and not self._is_negligible(tail, abs(so_far) + size):
             return None
-        integral = acb_poly([term.mid() for term in (self.to_integral * column).entries()])
-        error = (4 * (tail + noise) + size * self.tolerance / 1000).upper()
-        return _Panel(begin, end, integral, error, abs(values[0]).mid(), abs(values[-1]).mid())
+        error = acb(arb(0, (4 * (tail + noise) + size * self.tolerance / 1000).upper()))
+        return _Panel(begin, end, self.rule, column, whole + error, error)
 
 
 @lru_cache(maxsize=8)
-def _rule(digits: int) -> tuple[list[Ball], Ball, Ball]:
-    """Chebyshev's nodes; and the matrices from values to the last three terms and the integral."""
+def _rule(digits: int) -> _Rule:
     count = digits + _EXTRA_TERMS
     cosines = [arb.cos_pi_fmpq(fmpq(step, 2 * count)) for step in range(4 * count)]
     odd = range(2 * count - 1, 0, -2)
@@ -151,5 +170,8 @@ def _rule(digits: int) -> tuple[list[Ball], Ball, Ball]:
         integral = acb_poly(fmpz_poly.chebyshev_t(order)).integral()
         powers = (integral - integral(acb(-1))).coeffs()
         integrals.append(powers + [acb(0)] * (count + 1 - len(powers)))
-    to_integral = acb_mat(integrals).transpose() * acb_mat(to_series)
-    return [cosines[step] for step in odd], acb_mat(to_series[-3:]), to_integral
+    areas = [acb(fmpq(2, 1 - order**2) if order % 2 == 0 else 0) for order in range(count)]
+    weights = (acb_mat([areas]) * acb_mat(to_series)).entries()
+    summary = acb_mat([weights, *to_series[-3:]])
+    nodes = [cosines[step] for step in odd]
+    return _Rule(nodes, summary, acb_mat(to_series), acb_mat(integrals).transpose())

@@ -10,7 +10,7 @@ import sympy
 from reliability_kit.engine.cycles import TIME
 from reliability_kit.engine.structure import Node, TooLarge
 from reliability_kit.engine.symbolic.algebra import Formula, is_zero, parameter_symbols, size, tidy
-from reliability_kit.engine.symbolic.cases import Case, widest
+from reliability_kit.engine.symbolic.cases import Case
 from reliability_kit.engine.symbolic.kernel import Kernel, Path, node_name
 from reliability_kit.engine.symbolic.kernels import Kernels, most_general_kernels
 from reliability_kit.engine.symbolic.law_formulas import with_laws
@@ -22,6 +22,7 @@ from reliability_kit.engine.symbolic.notation import (
     variables,
 )
 from reliability_kit.engine.symbolic.signals import first_moment, laplace, readable
+from reliability_kit.engine.symbolic.special_cases import widest
 from reliability_kit.model.errors import at, unknown
 from reliability_kit.model.names import canonical
 

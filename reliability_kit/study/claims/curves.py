@@ -12,11 +12,12 @@ import sympy
 
 from reliability_kit.engine.phases import all_phases
 from reliability_kit.engine.symbolic.algebra import Formula, to_sympy
-from reliability_kit.engine.symbolic.cases import Case, NoFormula, general_case, only_for
+from reliability_kit.engine.symbolic.cases import Case, NoFormula, general_case
 from reliability_kit.engine.symbolic.closed_forms import widest_closed_form
 from reliability_kit.engine.symbolic.derivation import Derivation
 from reliability_kit.engine.symbolic.evaluation import ball_of
 from reliability_kit.engine.symbolic.notation import Named
+from reliability_kit.engine.symbolic.special_cases import only_for
 from reliability_kit.model.decimals import as_meant
 from reliability_kit.model.errors import ModelError, quoted
 from reliability_kit.model.expressions import parse

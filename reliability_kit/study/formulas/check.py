@@ -11,9 +11,10 @@ import sympy
 from reliability_kit.engine.phases import shape_of
 from reliability_kit.engine.structure import TooLarge
 from reliability_kit.engine.symbolic.algebra import Formula
-from reliability_kit.engine.symbolic.cases import Case, NoFormula, equalities
+from reliability_kit.engine.symbolic.cases import Case, NoFormula
 from reliability_kit.engine.symbolic.derivation import Derivation
 from reliability_kit.engine.symbolic.notation import Convolution, Named, renamed, s, t
+from reliability_kit.engine.symbolic.special_cases import equalities
 from reliability_kit.model.errors import ModelError, at
 from reliability_kit.model.names import canonical
 from reliability_kit.model.states import table

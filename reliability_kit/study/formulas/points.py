@@ -19,7 +19,7 @@ from reliability_kit.engine.symbolic.law_formulas import law_range
 from reliability_kit.engine.symbolic.notation import s, t
 from reliability_kit.model.errors import ModelError
 from reliability_kit.model.names import canonical
-from reliability_kit.model.system import Numbers
+from reliability_kit.model.system import Numbers, diagram_expressions
 
 Values = dict[Formula, Formula]
 _POINTS = 3
@@ -66,6 +66,7 @@ class _Walk:
         self.case, self.random = case, random.Random(0)
         free = sympy.Tuple(*case.symbols.values()).free_symbols
         self.values = {symbol: value for symbol, value in case.values.items() if symbol in free}
+        self.in_diagram = {name for each in diagram_expressions(case.model) for name in each.names}
         erlangs = [law for law in case.model.clocks.values() if law.family == "Erlang"]
         self.whole = {name for law in erlangs for name in law.arguments["k"].names}
 
@@ -100,15 +101,13 @@ class _Walk:
                 yield self.values[symbol] + _rounded(shift * abs(self.values[symbol] or 1))
 
     def _rescale(self) -> bool:
-        """Bring the times closer to those that the model fixes, by a power of ten in one symbol."""
+        """Bring the times closer to those that the model fixes, by powers of ten in each symbol."""
         best = start = self._spread(self.values)
-        if start:
-            for symbol, power in product([*self.values], (-3, -1, 1, 3)):
+        for symbol, power in product([*self.values], (-3, 3, -1, 1)):
+            if best and canonical(symbol.name) in self.in_diagram:
                 moved = self.values | {symbol: self.values[symbol] * sympy.Integer(10) ** power}
-                if (spread := self._spread(moved)) < min(best, start - 0.5):
-                    best, found = spread, moved
-        if best < start:
-            self.values = found
+                if (spread := self._spread(moved)) < best - 0.5:
+                    best, self.values = spread, moved
         return best < start
 
     def _spread(self, values: Values) -> float:

@@ -1,0 +1,121 @@
+"""When a general formula is not enough: it does not exist, or fails at the model's own values."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NamedTuple, TypeVar
+
+import sympy
+
+from reliability_kit.engine.phases import all_phases, shape_of
+from reliability_kit.engine.structure import Overlap, TooLarge
+from reliability_kit.engine.symbolic.algebra import Formula, size, tidy
+from reliability_kit.engine.symbolic.cases import Case, NoFormula
+from reliability_kit.engine.symbolic.notation import LawFunction
+
+Result = TypeVar("Result")
+_LONGEST_COMPARED = 5000  # terms
+
+
+class Derived(NamedTuple):
+    """A formula, and the `pieces` that it was built from, in which its divisors still show."""
+
+    formula: Formula
+    pieces: list[Formula]
+
+
+def widest(case: Case, derive: Callable[[Case], Result]) -> tuple[Result, Case, str]:
+    """Derive in this case, or else in the widest special one that allows it; and say why."""
+    errors, tried = [], []
+    for attempt in _narrowing(case):
+        if attempt not in tried:
+            tried.append(attempt)
+            try:
+                result = derive(attempt)
+            except (Overlap, NoFormula, TooLarge) as error:
+                errors.append(error)
+            else:
+                return result, attempt, str(errors[0]).split(". ")[0].rstrip(".") if errors else ""
+    raise errors[-1]
+
+
+def only_for(put_in: Mapping[Formula, Formula], reason: str) -> str:
+    values = equalities(put_in)
+    return f"There is no general formula ({reason}). So the formulas are for {values} only."
+
+
+def equalities(put_in: Mapping[Formula, Formula]) -> str:
+    return ", ".join(f"{symbol} = {value}" for symbol, value in put_in.items())
+
+
+def with_special_case(case: Case, derive: Callable[[Case], Derived], cut: bool = False) -> Formula:
+    """The general formula; and first that for the model's values, if it does not hold there.
+
+    It cannot hold where it divides by zero, and may not where the zero rates `cut` the diagram.
+    """
+    general = special = derive(case)
+    narrow = case.assuming(case.zeros) if cut else case
+    if narrow != case:
+        special = derive(narrow)
+    while divisors := _zero_divisors(narrow, special.pieces):
+        involved = [zero for zero in narrow.zeros if zero.free_symbols & divisors[0].free_symbols]
+        narrower = narrow.assuming(involved or divisors[:1])
+        if narrower == narrow:
+            break
+        narrow, special = narrower, derive(narrower)
+    if narrow == case or _covers(general, special.formula, case, narrow):
+        return general.formula
+    condition = sympy.And(*(sympy.Eq(*pair) for pair in narrow.beyond(case).items()))
+    return sympy.Piecewise((special.formula, condition), (general.formula, True))
+
+
+def _covers(general: Derived, special: Formula, case: Case, narrow: Case) -> bool:
+    """Whether the general formula gives the special one, so that two cases would say nothing."""
+    if _zero_divisors(case, general.pieces):  # they may have cancelled since
+        hidden = any(each.has(sympy.Integral) for each in _divisors(general.formula))
+        if hidden or _zero_divisors(case, [general.formula]):
+            return False
+    there = narrow.apply(general.formula)
+    try:
+        return bool(there == special or tidy(there - special, _LONGEST_COMPARED) == 0)
+    except ZeroDivisionError:
+        return False
+
+
+def _divisors(formula: Formula) -> set[Formula]:
+    return {part.base for part in formula.atoms(sympy.Pow) if part.exp.is_negative}
+
+
+def _zero_divisors(case: Case, pieces: Iterable[Formula]) -> list[Formula]:
+    """What the pieces divide by that is zero at the model's values, the simplest first."""
+    whole = sympy.Tuple(*pieces)
+    divisors = {each for each in _divisors(whole) if not each.has(sympy.Integral)}
+    for law in whole.atoms(LawFunction):
+        # These transforms are written with their argument below the line.
+        is_uniform = case.model.clocks[law.clock].family == "Uniform"
+        if law.args[0] != 0 and (law.kind == "sf*" or (law.kind == "pdf*" and is_uniform)):
+            divisors.add(law.args[0])
+    return sorted(filter(case.vanishes, divisors), key=lambda each: (size(each), str(each)))
+
+
+def _narrowing(case: Case) -> Iterator[Case]:
+    """Whole shapes, then rates of zero, then equal rates, are taken as they are in the model."""
+    yield case
+    shapes = []
+    for clock, listed in all_phases(case.model, case.floats).items():
+        if shape := shape_of(case.model.clocks[clock]):
+            shapes.append(case.of(shape) - len(listed))
+    yield case.assuming(shapes)
+    yield case.assuming(case.zeros)
+    yield (case := case.assuming([*shapes, *case.zeros]))
+    yield case.assuming(_equal_rates(case))
+
+
+def _equal_rates(case: Case) -> Iterator[Formula]:
+    """The differences that are zero between the rates of leaving states that share a clock."""
+    for clock in case.model.clocks:
+        states = [state for state in case.model.states.values() if clock in state.clocks]
+        by_value: dict[Formula, dict[Formula, None]] = {}
+        for state in states:
+            rate = sympy.Add(*(case.of(move.rate) for move in state.moves if move.rate))
+            by_value.setdefault(rate.xreplace(case.values), {})[rate] = None
+        for first, *others in by_value.values():
+            yield from (first - other for other in others)
