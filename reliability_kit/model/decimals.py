@@ -51,14 +51,14 @@ def to_floats(values: Any) -> Any:
     return np.asarray(values, dtype=float)[()]
 
 
-def _each(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def _each(function: Callable[[Any], Any]) -> Any:
     return np.frompyfunc(function, 1, 1)
 
 
 def _sum(terms: list[Any]) -> Any:
     total = sum(terms[1:], terms[0])
     rounding = _ROUNDING * sum(map(abs, terms))
-    return np.where(abs(total) < rounding, Decimal(0), total)[()]
+    return np.where(abs(total) < rounding, np.array(Decimal(0)), total)[()]
 
 
 DECIMALS: dict[str, Callable[..., Any]] = {

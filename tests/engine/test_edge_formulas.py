@@ -70,6 +70,15 @@ def test_a_rate_of_zero_stays_out_only_if_its_parameter_vanishes():
     assert at(rk.closed_form(priced, "mtsf"), model) == close((2 - repaired) / (1 - repaired))
 
 
+def test_a_repair_rate_of_zero_that_stays_a_symbol():
+    model = rebuilt(edge("for_tables"), measures={"cost": "alpha*busy"}).with_values(alpha=0)
+    steps = rk.derive(model)
+    assert steps.formula("p10").subs("alpha", 1) == g(sympy.Symbol("lambda"))
+    assert [steps.value(name) for name in ("p10", "mu2", "mtsf")] == [0, math.inf, 200]
+    for formula in both_formulas(model, "availability"):
+        assert (at(formula, model), at(formula, model, alpha=0.01)) == (0, close(2 / 3))
+
+
 def test_a_loop_whose_rates_of_decay_are_surds(tmp_path):
     assert rk.derive(edge("loop")).value("mtsf") == close(27.6202746513, 1e-11)
     assert "No formula" not in page(edge("loop"))

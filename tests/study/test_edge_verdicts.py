@@ -94,9 +94,7 @@ def overlapping(law, share):
 
 def test_a_shape_that_had_to_be_put_in_is_tried_at_others():
     model = overlapping("Gamma(shape=k, rate=1)", 0.5)
-    assert rk.check_formula(model, "mu0", "1/k").how.endswith(
-        "for k = 2 and for k = 3 and for k = 4"
-    )
+    assert rk.check_formula(model, "mu0", "1/k").how.endswith("for k = 2, for k = 3, for k = 4")
     check = rk.check_formula(model, "mu0", "k/4")
     assert (check.equal, check.at) == (False, {"k": 3})
     assert not rk.check_formula(model, "mu0", "1/2").equal

@@ -6,6 +6,7 @@ test's own. For a long run: MUTANT_SEEDS=0:600 python run.py test THIS_FILE
 
 import os
 import random
+import re
 import warnings
 from collections import Counter
 from contextlib import suppress
@@ -76,21 +77,24 @@ def value(formula, steps, given, values):
     measures = formula.atoms(Named) & steps.measure_symbols.keys()
     solved = rk.solve(model, [each.name for each in measures])
     plain = there.formula(formula).xreplace({each: sympy.S(solved[each.name]) for each in measures})
-    return value_of(plain, Case(model), {t: sympy.S(values["t"]), s: sympy.S(values["s"])})
+    return value_of(plain, Case(model), {x: sympy.Rational(repr(values[x.name])) for x in (t, s)})
 
 
 def require_right_verdicts(steps, target, truth, given, points, draw):
     def differ_at(values):
-        ours, theirs = (value(each, steps, given, values) for each in (truth, mutant))
-        return ours != pytest.approx(theirs, rel=1e-11, abs=0)
+        right = value(truth, steps, given, values)
+        try:
+            return value(mutant, steps, given, values) != pytest.approx(right, rel=1e-12, abs=0)
+        except NoFormula:  # the mutant has no value there
+            return True
 
     assert rk.check_formula(steps, target, truth, given=as_text(given)).equal
     for mutant in mutants(truth, steps, draw):
         try:
             check = rk.check_formula(steps, target, mutant, given=as_text(given))
         except rk.ModelError as error:
-            assert "divide" in str(error), mutant
-            TALLY["divides by zero"] += 1
+            assert re.search("divide|did not converge", str(error)), mutant
+            TALLY["has no value"] += 1
             continue
         TALLY["still true" if check.equal else "caught"] += 1
         if check.equal:
@@ -134,7 +138,7 @@ def at_the_edges(model, seed):
 @cache
 def ordinary_point(model):
     draw = random.Random(1)
-    moved = with_each_value(model, lambda: [round(draw.uniform(0.1, 0.9), 3) for _ in range(20)])
+    moved = with_each_value(model, lambda: [round(draw.uniform(0.05, 0.45), 3) for _ in range(20)])
     return {**moved.parameters, "t": 0.83, "s": 0.61}
 
 

@@ -82,7 +82,7 @@ class Field:
             if square := _square(atom):
                 squared, rest = divmod(polynomial, generator**2)
                 if not squared.is_zero():
-                    return self.without_squares(squared) * square + self.without_squares(rest)
+                    return self.without_squares(squared) * self(square) + self.without_squares(rest)
         return Ratio(self, polynomial, self.ring.constant(1))
 
     def times(self, left: Any, right: Any) -> Any:

@@ -61,7 +61,7 @@ class Case:
     @cached_property
     def zero_at_values(self) -> frozenset[Expression]:
         weights = [weight for weight, _ in self.model.outline.weights]
-        weights += _clock_rates(self.model).values()
+        weights += clock_rates(self.model).values()
         return frozenset(each for each in weights if each.evaluate(self.floats) == 0)
 
     @cached_property
@@ -74,7 +74,7 @@ class Case:
     @cached_property
     def phases(self) -> Phases:
         """Of the clocks that keep their phases whatever the symbols are."""
-        found, rates = {}, _clock_rates(self.model)
+        found, rates = {}, clock_rates(self.model)
         for clock, listed in all_phases(self.model, self.floats).items():
             shape = shape_of(self.model.clocks[clock])
             if shape is None or self.of(shape).is_number or rates.get(clock) in self.off:
@@ -82,12 +82,9 @@ class Case:
         return found
 
     def never_firing(self) -> Phases:
-        """The clocks whose rate is zero, which no general law can stand for."""
-        rates = _clock_rates(self.model)
-        silent = [clock for clock in rates if rates[clock] in self.zero_at_values]
-        if unfixed := [clock for clock in silent if clock not in self.phases]:
-            raise NoFormula(f"clock {unfixed[0]} has a rate of zero, so it has no transform.")
-        return {clock: self.phases[clock] for clock in silent}
+        """The clocks whose rate is zero in this case, which no general law can stand for."""
+        rates = clock_rates(self.model)
+        return {clock: self.phases[clock] for clock in rates if rates[clock] in self.off}
 
     def of(self, expression: Expression) -> Formula:
         return to_sympy(expression, self.symbols)
@@ -151,7 +148,7 @@ def general_case(model: Model, keep: Collection[str] = ()) -> Case:
     symbols = parameter_symbols(model)
     zero = {canonical(name) for name, value in model.parameters.items() if value == 0} - {*keep}
     rates = {weight for weight, what in model.outline.weights if what == "rate"}
-    rates.update(_clock_rates(model).values())
+    rates.update(clock_rates(model).values())
     others = [weight for weight, what in model.outline.weights if what != "rate"]
     others += [each for law in model.clocks.values() for key, each in law.keywords if key != "rate"]
     zero -= {name for each in (*others, *model.measures.values()) for name in each.names}
@@ -164,6 +161,6 @@ def general_case(model: Model, keep: Collection[str] = ()) -> Case:
         zero -= staying
 
 
-def _clock_rates(model: Model) -> dict[str, Expression]:
+def clock_rates(model: Model) -> dict[str, Expression]:
     laws = model.clocks.items()
     return {clock: law.arguments["rate"] for clock, law in laws if "rate" in law.arguments}

@@ -94,10 +94,11 @@ def widest_closed_form(case: Case, measure: str, chosen: bool = True) -> tuple[F
         if not chosen:
             return attempt(silent)
         few = {clock: listed for clock, listed in case.phases.items() if len(listed) <= _FEW_PHASES}
+        few.update(silent)
         try:
-            return within_size(attempt, few | silent, few=1)
+            return within_size(attempt, few, few=1)
         except (Overlap, NoFormula):
-            if few | silent == case.phases:
+            if few == case.phases:
                 raise
         return attempt(case.phases)
 
@@ -163,6 +164,7 @@ def _parts(model: Model, measure: str) -> list[list[str]]:
 
 def _combined(case: Case, measure: str, phases: Phases, basic: _Basic) -> Derived:
     model, symbols = case.model, dict(case.symbols)
+    phases = {**phases, **case.never_firing()}
     pieces: list[Formula] = []
     for names in _parts(model, measure):
         nodes = formula_nodes(case, phases, until_failure=names == ["mtsf"])

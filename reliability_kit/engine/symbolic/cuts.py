@@ -12,7 +12,7 @@ import sympy
 
 from reliability_kit.engine.structure import Node, closed_classes, failed_nodes
 from reliability_kit.engine.symbolic.algebra import Formula
-from reliability_kit.engine.symbolic.cases import Case
+from reliability_kit.engine.symbolic.cases import Case, clock_rates
 from reliability_kit.engine.symbolic.law_formulas import law_range
 from reliability_kit.model.expressions import Expression
 from reliability_kit.model.system import Model
@@ -42,9 +42,10 @@ def without_dead_moves(
     """Without the moves that are `off`; and `by_laws`, those on a clock that is always beaten."""
     pairs = [way for pair in races(case, nodes) for way in _ways(pair)] if by_laws else []
     wins = [way for way in pairs if _ends_first(case, *way) == sympy.true]
+    silent = {clock for clock, rate in clock_rates(case.model).items() if rate in off}
     kept = []
     for node in nodes:
-        beaten = {loser for winner, loser in wins if winner in node.clocks}
+        beaten = silent | {loser for winner, loser in wins if winner in node.clocks}
         edges = [edge for edge in node.edges if edge.clock not in beaten]
         edges = [edge for edge in edges if not any(factor in off for factor in edge.factors)]
         kept.append(replace(node, edges=tuple(edges)))

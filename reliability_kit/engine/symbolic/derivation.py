@@ -1,7 +1,6 @@
 """From the kernel to the measures, as papers go: renewal equations, then determinants N and D."""
 
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from functools import cache, cached_property, partial
 
 import sympy
@@ -52,7 +51,7 @@ class Derivation:
         for letter in (sojourn, *(letters or {}).values()):
             if not (isinstance(letter, str) and is_name(letter)):
                 raise ModelError(f'{quoted(letter)} cannot be a symbol. Give a name, like "psi".')
-        self.general_case = general_case(model, keep)
+        self.keep, self.general_case = frozenset(keep), general_case(model, keep)
         self.model, self.quantities = model, Quantities(self.general_case, sojourn, via)
         self.case = self.quantities.case  # narrower, if only a special case has formulas
         self.t, self.s = renamed(notation.t, model), renamed(notation.s, model)
@@ -85,8 +84,7 @@ class Derivation:
         """
         case, kernels = self.case, self.quantities.kernels
         measure = self._measure(quantity)
-        if measure and (case.zeros or (chosen and races(case, kernels.long_run.nodes))):
-            # N/D may be 0/0 where a move cannot happen.
+        if measure and not self._is_n_over_d(measure, case, chosen):
             return renamed(measure_formula(case, measure, kernels.phases, chosen), self.model)
         formula = self.in_probabilities(quantity)
 
@@ -151,13 +149,20 @@ class Derivation:
         if measure in self.model.measures:
             names = {canonical(name): each for each, name in self.measure_symbols.items()}
             return to_sympy(self.model.measures[measure], parameter_symbols(self.model) | names)
-        every_move_can_happen = numbers.off == self.case.off
-        if every_move_can_happen and not races(numbers, kernels.long_run.nodes):
-            with suppress(NoFormula, TooLarge):
-                ratio = self.in_probabilities(measure)
-                if sympy.oo not in self.meanings(ratio, numbers).values():
-                    return ratio
+        if self._is_n_over_d(measure, numbers):
+            return self.in_probabilities(measure)
         return measure_at_values(numbers, measure, kernels.phases)
+
+    def _is_n_over_d(self, measure: str, case: Case, chosen: bool = True) -> bool:
+        """Not if it has no N and D, a time in them is infinite, or some move may be impossible."""
+        nodes = self.quantities.kernels.long_run.nodes
+        if case.zero_at_values != self.case.off or (chosen and races(case, nodes)):
+            return False
+        try:
+            parts = self._own(self.in_probabilities(measure))
+        except (NoFormula, TooLarge):
+            return False
+        return all(self.quantities.unsimplified(part, case, chosen) != sympy.oo for part in parts)
 
     def _own(self, formula: Formula) -> list[Named]:
         return [each for each in formula.atoms(Named) if self.symbols.get(each.name) == each]
@@ -279,7 +284,8 @@ class Derivation:
 
     def _fraction(self, measure: str) -> tuple[Named, Named]:
         place = self.basic_measures.index(measure) + 1
-        return Tag(*[str(place)] * 2).symbol("N"), Tag(*[str(min(place, 2))] * 2).symbol("D")
+        above, below = str(place), str(min(place, 2))
+        return Tag(above, above).symbol("N"), Tag(below, below).symbol("D")
 
     def _cofactor(self, state: str, to_failure: bool) -> Named:
         return self.quantities.state_tag(state).symbol("u" if to_failure else "U")

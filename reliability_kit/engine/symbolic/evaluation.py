@@ -26,7 +26,7 @@ PRECISIONS = (24, 60, 150, 350)  # digits; the last can tell any float from zero
 _SMALLEST = 1e-320  # a ball within this is zero to a float
 _ARGUMENT = sympy.Dummy("x", positive=True)
 
-_OPERATIONS: dict[Any, Callable[..., Ball]] = {
+_OPERATIONS: dict[Any, Any] = {
     sympy.Add: lambda *terms: sum(terms[1:], terms[0]),
     sympy.Mul: lambda *factors: math.prod(factors[1:], start=factors[0]),
     sympy.Pow: lambda base, power: base**power,

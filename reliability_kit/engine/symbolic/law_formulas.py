@@ -198,14 +198,13 @@ def _clipped(cut: Formula, low: Formula, high: Formula, case: Case) -> Formula:
 def _weibull_race(integral: Formula, case: Case) -> Formula:
     """Weibull laws of one shape k are exponential ones in x = t^k. None if that does not end it."""
     uses = integral.atoms(LawFunction)
-    laws = {use: law_formulas(case, use.clock).weibull for use in uses}
-    shapes = {law and law[0] for law in laws.values()}
-    if None in shapes or len(shapes) > 1 or any(use.kind.endswith("*") for use in uses):
+    laws = {use: law for use in uses if (law := law_formulas(case, use.clock).weibull)}
+    shapes = {shape for shape, _ in laws.values()}
+    if laws.keys() != uses or len(shapes) > 1 or any(use.kind.endswith("*") for use in uses):
         return None
     (shape,), explicit = shapes, {}
-    for use, law in laws.items():
-        assert law is not None
-        rate, (time,) = _positive_powers(law[1] ** -shape), use.args
+    for use, (_, scale) in laws.items():
+        rate, (time,) = _positive_powers(scale**-shape), use.args
         sf = exp(-rate * time**shape)
         pdf = rate * shape * time ** (shape - 1) * sf
         explicit[use] = {"sf": sf, "cdf": 1 - sf, "pdf": pdf}[use.kind]

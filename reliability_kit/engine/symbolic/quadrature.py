@@ -148,7 +148,7 @@ class RunningIntegral:
         noise = max(value.rad() for value in values)
         column = acb_mat([[value.mid()] for value in values])
         whole, *last_terms = (self.rule.summary * column).entries()
-        tail = sum(map(abs, last_terms)).mid()
+        tail = sum(map(abs, last_terms), arb(0)).mid()
         size = max(abs(value).mid() for value in values)
         if tail > 8 * noise and not self._is_negligible(tail, abs(so_far) + size):
             return None

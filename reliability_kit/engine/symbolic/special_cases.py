@@ -8,7 +8,7 @@ import sympy
 from reliability_kit.engine.phases import all_phases, shape_of
 from reliability_kit.engine.structure import Overlap, TooLarge
 from reliability_kit.engine.symbolic.algebra import Formula, size, tidy
-from reliability_kit.engine.symbolic.cases import Case, NoFormula
+from reliability_kit.engine.symbolic.cases import Case, NoFormula, clock_rates
 from reliability_kit.engine.symbolic.notation import LawFunction
 
 Result = TypeVar("Result")
@@ -93,6 +93,11 @@ def _zero_divisors(case: Case, pieces: Iterable[Formula]) -> list[Formula]:
         is_uniform = case.model.clocks[law.clock].family == "Uniform"
         if law.args[0] != 0 and (law.kind == "sf*" or (law.kind == "pdf*" and is_uniform)):
             divisors.add(law.args[0])
+    # A clock whose rate is zero never fires, so it has no mean, and no integral over it holds.
+    over_all_time = {law for law in whole.atoms(LawFunction) if law.args[0] == 0}
+    over_all_time.update(*(each.atoms(LawFunction) for each in whole.atoms(sympy.Integral)))
+    rates = clock_rates(case.model)
+    divisors |= {case.of(rates[law.clock]) for law in over_all_time if law.clock in rates}
     return sorted(filter(case.vanishes, divisors), key=lambda each: (size(each), str(each)))
 
 

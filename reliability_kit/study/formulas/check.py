@@ -62,7 +62,6 @@ def compare_formula(
     `given` puts formulas or numbers in place of parameters on both sides.
     """
     derivation = source if isinstance(source, Derivation) else Derivation(source)
-    model, left_out = derivation.model, dict(derivation.general_case.put_in).keys()
 
     def read(derivation: Derivation) -> _Comparison:
         with at("the derived quantity"):
@@ -77,50 +76,50 @@ def compare_formula(
         return _Comparison(derivation, wanted, typed, changes)
 
     # A move whose rate is 0 comes back in if the print names its parameter or one of its paths.
+    left_out = {symbol for symbol, _ in derivation.general_case.put_in}
     try:
-        needed = (comparison := read(derivation)).named & left_out
+        comparison = read(derivation)
+        needed = comparison.named & left_out
     except ModelError:
-        if not (needed := set(left_out)):
+        needed = left_out
+        if not needed:
             raise
-    keep = frozenset(canonical(symbol.name) for symbol in needed)
-    if keep:
-        comparison = read(derivation.variant(model, keep=keep))
-    put_in = comparison.derivation.case.beyond(comparison.derivation.general_case)
-    if not put_in:
+    keep = derivation.keep | {canonical(symbol.name) for symbol in needed}
+    if needed:
+        comparison = read(derivation.variant(derivation.model, keep=keep))
+    if not comparison.put_in:
         return comparison.result()
     checks, cases = [], []
-    for other in _special_models(model, put_in, comparison):
-        comparison = read(derivation.variant(other, keep=keep))
-        checks.append(comparison.result(model))
-        cases.append(
-            equalities(comparison.derivation.case.beyond(comparison.derivation.general_case))
-        )
+    for model in _special_models(comparison):
+        special = read(derivation.variant(model, keep=keep))
+        checks.append(special.result(derivation.model))
+        cases.append(f", for {equalities(special.put_in)}" if special.put_in else "")
         if not checks[-1].equal:
             return checks[-1]
-    return replace(checks[0], how=f"{checks[0].how}, for {' and for '.join(cases)}")
+    return replace(checks[0], how=checks[0].how + "".join(cases))
 
 
-def _special_models(
-    model: Model, put_in: Mapping[Formula, Formula], comparison: "_Comparison"
-) -> Iterator[Model]:
+def _special_models(comparison: "_Comparison") -> Iterator[Model]:
     """Where only special cases have formulas: the models in which to judge the print."""
-    given = {symbol: comparison.given[symbol] for symbol in put_in.keys() & comparison.given.keys()}
-    numbers = {symbol.name: float(value) for symbol, value in given.items() if value.is_number}
-    yield (model := model.with_values(numbers))
+    given, numbers = comparison.given, {}
+    for symbol in comparison.put_in:
+        if symbol in given and given[symbol].is_number:
+            numbers[symbol.name] = float(given[symbol])
+    model = comparison.derivation.model.with_values(numbers)
+    yield model
     shapes = [shape_of(law) for law in model.clocks.values() if law.family != "Weibull"]
     counting = {name for shape in shapes if shape for name in shape.names}
-    for symbol, value in put_in.items():
+    for symbol, value in comparison.put_in.items():
         if symbol.name in numbers or given.get(symbol) == value:
             continue
-        if symbol not in comparison.named:
-            continue
-        if canonical(symbol.name) not in counting:
+        if canonical(symbol.name) in counting:
+            for more in _MORE_PHASES:
+                yield model.with_values({symbol.name: float(value) + more})
+        elif symbol in comparison.named:
             raise NoFormula(
                 f"the print names {symbol}, but there are formulas only for {symbol} = {value}, "
                 f'and there the two agree. To check just that, add given={{"{symbol}": "{value}"}}.'
             )
-        for more in _MORE_PHASES:
-            yield model.with_values({symbol.name: float(value) + more})
 
 
 class _Comparison:
@@ -129,6 +128,7 @@ class _Comparison:
     ) -> None:
         self.derivation, self.wanted, self.typed, self.given = derivation, wanted, typed, given
         self.named = sympy.Tuple(wanted, typed, *given, *given.values()).free_symbols
+        self.put_in = derivation.case.beyond(derivation.general_case)
         parameters = derivation.case.values.keys()
         changes = {k: v for k, v in given.items() if {k, *v.free_symbols} <= parameters}
         case = derivation.case.given({k: derivation.case.apply(v) for k, v in changes.items()})
@@ -136,6 +136,7 @@ class _Comparison:
         splits = case.model.outline.splits
         self.case = case.assuming(sum(map(case.of, shares)) - 1 for shares in splits)
         others = {key: value for key, value in given.items() if key not in changes}
+        self.obstacle: ModelError | None = None  # why a point gave no values
         self.senses = Senses(derivation, self.case, others)
 
     def result(self, original: Model | None = None) -> FormulaCheck:
@@ -152,19 +153,24 @@ class _Comparison:
             return self._equal(how, self._read(home, first, thorough=False), first)
         here = self._read(home, first)
         # A general formula need not hold where a rate of zero cuts the diagram apart.
-        if here.differ and not self.case.zeros and not self._is_at_an_end(home):
+        points = [home] * (not self.case.zeros)
+        if points and here.is_plain_to_see:
             return self._differs(here, home, first)
-        digits = []
-        for point in [*[home] * (not self.case.zeros), *ordinary_points(self.case)]:
+        digits, faint = [], None
+        for point in points + ordinary_points(self.case):
             for variables in times_to_try(point, self.variables):
                 reading = self._read(point, variables)
-                if reading.differ and here.differ:
+                if reading.differ and here.is_plain_to_see:
                     return self._differs(here, home, first)
-                if reading.differ:
+                if reading.is_plain_to_see:
                     return self._differs(reading, point, variables)
+                if reading.differ:
+                    faint = faint or (reading, point, variables)
                 digits += [reading.digits] if point is not home else []
+        if faint:
+            return self._differs(*faint)
         if min(digits) < _FEWEST_DIGITS:
-            raise NoFormula(
+            raise self.obstacle or NoFormula(
                 "algebra cannot tell whether the two are equal, and at some ordinary values one "
                 "of them has no value to compare. Does the printed formula divide by zero?"
             )
@@ -177,11 +183,6 @@ class _Comparison:
         by_name = any(each.name.endswith(f"({variable})") for each in sides.atoms(Named))
         return by_name or variable in sympy.Tuple(sides, *meanings).free_symbols
 
-    def _is_at_an_end(self, point: Case) -> bool:
-        """Whether t = 1 is where a bounded law begins or ends, so that a density has two values."""
-        laws = [law.distribution(point.floats) for law in point.model.clocks.values()]
-        return t in self.variables and any(1 in law.support for law in laws)
-
     def _sides(self) -> tuple[Formula, Formula]:
         if not self.senses.given:
             return self.typed, self.wanted
@@ -192,9 +193,8 @@ class _Comparison:
     ) -> Reading:
         try:
             return read_at(self.derivation, self._sides(), point, variables, thorough)
-        except (NoFormula, TooLarge):
-            if thorough and point != self.case.in_numbers():
-                raise
+        except (NoFormula, TooLarge) as error:
+            self.obstacle = error
             return Reading(math.nan, math.nan, differ=False)
 
     def _shown(self, formula: Formula) -> Formula:
@@ -220,9 +220,11 @@ class _Comparison:
         if point != self.case.in_numbers() or self.own != Case(point.model).values:
             moved = {k: v for k, v in sorted(point.values.items(), key=str) if v != self.own[k]}
         how = "away from the model's values" if moved else "at the model's values"
-        values = reading.printed, reading.derived, self._at({**variables, **self._used(moved)})
+        where = self._at({**variables, **self._used(moved)})
         sides = self._shown(self.wanted), self._shown(self.typed)
-        return FormulaCheck(*sides, False, how, *values, part, excess)
+        return FormulaCheck(
+            *sides, False, how, reading.printed, reading.derived, where, part, excess
+        )
 
     def _used(self, values: Mapping[Formula, Formula]) -> Mapping[Formula, Formula]:
         """Only those on which either side depends, as far as their formulas show."""

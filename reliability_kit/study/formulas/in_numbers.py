@@ -14,6 +14,7 @@ from reliability_kit.engine.symbolic.notation import LawFunction
 from reliability_kit.engine.symbolic.quadrature import Ball
 
 DIGITS = 20  # sought at each point
+_SHOWN = 1e-12  # relative
 _MARGIN = 100  # an integral's error is an estimate, so a difference must be well beyond it
 _AS_GOOD_AS_ZERO = 1e-50  # at ordinary values, for two sides that both cancel to nothing
 
@@ -25,6 +26,11 @@ class Reading(NamedTuple):
     derived: float
     differ: bool
     digits: int = 0
+
+    @property
+    def is_plain_to_see(self) -> bool:
+        """Whether they differ in the digits that a reader is shown."""
+        return self.differ and not math.isclose(self.printed, self.derived, rel_tol=_SHOWN)
 
 
 def read_at(

@@ -25,7 +25,7 @@ Values = dict[Formula, Formula]
 _POINTS = 3
 _DRAWS_FOR_ORDERS = 60  # so many find each order of the ends of two or three bounded laws
 _TRIES = 24  # for one parameter, each nearer to its last value, until the model is valid
-_ORDINARY = 1.0  # times within so many powers of ten of the others need no rescaling
+_ORDINARY = 2  # times within so many powers of ten of each other need no rescaling
 _BULK = (0.31, 0.97, 2.3)  # multiples of a law's typical time, at which functions of t are tried
 
 
@@ -47,13 +47,12 @@ def times_to_try(point: Case, variables: set[Formula]) -> Iterator[Values]:
     laws = [law.distribution(point.floats) for law in point.model.clocks.values()]
     typical = [float(law.typical) for law in laws if law.typical < np.inf] or [1.0]
     times = {_rounded(time * factor) for time in typical for factor in _BULK}
-    times |= {sympy.Rational(time) for time in typical}  # a narrow law is all but 0 elsewhere
+    times |= {sympy.Rational(repr(time)) for time in typical}  # a narrow law is all but 0 elsewhere
     ends = {end for clock in point.model.clocks for end in law_range(point, clock)} - {sympy.oo}
     times |= {(4 * early + 3 * late) / 7 for early, late in pairwise(sorted(ends))}
-    fixed = {low for low, high in (law_range(point, c) for c in point.model.clocks) if low == high}
-    # At an end, a density's value is a matter of convention; but a fixed delay has all its mass.
-    edges = {sympy.Rational(float(end)) for end in ends} | ends
-    choices = {t: sorted(times - edges | fixed), s: [_rounded(0.73 / time) for time in typical]}
+    # A fixed delay has all its mass at its end.
+    choices = {t: [*sorted(times), *sorted(ends - {0})]}
+    choices[s] = [_rounded(0.73 / time) for time in typical]
     used = [variable for variable in choices if variable in variables]
     for values in product(*(choices[variable] for variable in used)):
         yield dict(zip(used, values, strict=True))
@@ -118,8 +117,8 @@ class _Walk:
         with np.errstate(all="ignore"):
             times = [1 / numbers.weights[rate] for rate in rates if numbers.weights[rate]]
             powers = np.log10([*times, *(law.typical for law in numbers.laws.values())])
-        powers = np.clip(powers, -300, 300)
-        return float(np.maximum(abs(powers[:, None] - powers) - 2 * _ORDINARY, 0).sum())
+        powers = powers[np.isfinite(powers)]
+        return float(np.maximum(abs(powers[:, None] - powers) - _ORDINARY, 0).sum())
 
     def _numbers(self, values: Values) -> Numbers | None:
         """The model at these values, if it is valid there."""
