@@ -174,7 +174,8 @@ class _Evaluation:
         *inner, (time, low, high) = integral.limits
         integrand = sympy.Integral(integral.function, *inner) if inner else integral.function
         start = arb(0) if variable in low.free_symbols else self.value(low).real
-        running = RunningIntegral(self._function(integrand, time), start, self.marks, self.digits)
+        function = self._function(integrand, time)
+        from_start = cache(lambda: RunningIntegral(function, start, self.marks, self.digits))
         lower, upper = self._function(low, variable), self._function(high, variable)
 
         def between(x: Ball) -> Ball:
@@ -183,6 +184,7 @@ class _Evaluation:
                 return acb(0)
             if begin > end:
                 return acb("nan")
+            running = from_start()
             return running(end) - (running(begin) if begin > start else 0)
 
         return between

@@ -183,7 +183,9 @@ def _integral(integral: Formula, case: Case) -> Formula:
             if piece != 0 and begin != end
         ]
         return with_laws(sympy.Add(*parts), case)
-    if integrand in laws and integrand.kind == "pdf" and low == 0 and high != oo:
+    is_density = integrand in laws and integrand.kind == "pdf"
+    # Another law's distribution function may have no value at an end that is 0.
+    if is_density and laws[integrand].weibull and low == 0 and high != oo:
         return _in_time(laws[integrand], "cdf", high, case)
     return sympy.Integral(with_laws(integrand, case), (variable, low, high))
 
