@@ -39,6 +39,7 @@ def check_formula(
 ) -> ShownFormula:
     """Decide by exact algebra whether a printed formula equals the derived `target`.
 
+    It judges the general formula, whatever the model's values are; a special case needs `given`.
     `model` may be what `derive` gives, for its notation. `definitions` are the paper's named
     parts, and `given` replaces parameters on both sides. The result has `equal`, `how`, `excess`
     (what the print has too much), and `printed_value` and `derived_value` in the model's units.

@@ -27,7 +27,12 @@ def parameter_symbols(model: Model) -> dict[str, Formula]:
 
 def exact_values(model: Model) -> dict[Formula, Formula]:
     """Each parameter's value as the decimal that was typed: 0.1 is 1/10."""
-    return {sympy.Symbol(name): sympy.Rational(as_meant(v)) for name, v in model.parameters.items()}
+    return {sympy.Symbol(name): exact(value) for name, value in model.parameters.items()}
+
+
+@lru_cache(maxsize=4096)  # most values are the same at every point of a curve
+def exact(value: float) -> Formula:
+    return sympy.Rational(as_meant(value))
 
 
 def to_sympy(expression: Expression, names: Mapping[str, Any], **functions: Any) -> Formula:

@@ -47,7 +47,7 @@ class Case:
     def values(self) -> dict[Formula, Formula]:
         """Each parameter's exact value, when the symbols that are left have the model's."""
         own = exact_values(self.model)
-        return {symbol: self.apply(symbol).xreplace(own) for symbol in own}
+        return own | {symbol: value.xreplace(own) for symbol, value in self.put_in}
 
     @cached_property
     def floats(self) -> dict[str, float]:

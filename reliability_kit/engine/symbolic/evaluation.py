@@ -22,14 +22,15 @@ from reliability_kit.engine.symbolic.quadrature import Ball, RunningIntegral, wo
 from reliability_kit.model.system import Model
 
 Function = Callable[[Any], Ball]
+Step = tuple[Callable[..., Ball], list[int]]  # an operation, and where its arguments are
 PRECISIONS = (24, 60, 150, 350)  # digits; the last can tell any float from zero
 _SMALLEST = 1e-320  # a ball within this is zero to a float
 _ARGUMENT = sympy.Dummy("x", positive=True)
 
 _OPERATIONS: dict[Any, Any] = {
-    sympy.Add: lambda *terms: sum(terms[1:], terms[0]),
-    sympy.Mul: lambda *factors: math.prod(factors[1:], start=factors[0]),
-    sympy.Pow: lambda base, power: base**power,
+    sympy.Add: lambda first, *others: sum(others, first),
+    sympy.Mul: lambda first, *others: math.prod(others, start=first),
+    sympy.Pow: pow,
     sympy.Abs: lambda x: acb(abs(x)),
     sympy.uppergamma: lambda shape, x: x.gamma_upper(shape),
     sympy.RisingFactorial: lambda x, count: x.rising(count),
@@ -97,7 +98,7 @@ class _Evaluation:
         self.known: dict[Formula, Ball] = {}
 
     def real(self, formula: Formula) -> Ball:
-        endless = {symbol for symbol, meaning in self.meanings.items() if meaning == sympy.oo}
+        endless = {symbol for symbol, meaning in self.meanings.items() if meaning is sympy.oo}
         if endless and formula.free_symbols & endless:
             formula = formula.xreplace(dict.fromkeys(endless, sympy.oo))
         if not (ball := self.value(formula)).is_finite() and formula.has(sympy.oo, -sympy.oo):
@@ -129,7 +130,9 @@ class _Evaluation:
         return arb(float(result)) if result.is_extended_real else arb.nan()
 
     def _function(self, formula: Formula, variable: Formula) -> Function:
-        if variable is None or variable not in formula.free_symbols:
+        if variable is None:
+            return lambda _: self.value(formula)
+        if variable not in formula.free_symbols:
             constant = cache(lambda: self.value(formula))
             return lambda _: constant()
         return self._built(formula, variable)
@@ -150,11 +153,16 @@ class _Evaluation:
         if formula.is_Piecewise:
             cases = [[self._function(part, variable) for part in pair] for pair in formula.args]
             return lambda x: next((value(x) for value, when in cases if when(x)), acb("nan"))
-        operation = _OPERATIONS.get(formula.func) or getattr(acb, formula.func.__name__, None)
-        if operation is None:
-            raise NoFormula(f"{formula.func.__name__} cannot be evaluated here. Use evalf.")
-        parts = [self._function(part, variable) for part in formula.args]
-        return lambda x: operation(*[part(x) for part in parts])
+        leaves, steps = _program(formula, variable)
+        inputs = [self._function(leaf, variable) for leaf in leaves]
+
+        def run(x: Ball) -> Ball:
+            slots = [value(x) for value in inputs]
+            for operation, places in steps:
+                slots.append(operation(*[slots[place] for place in places]))
+            return slots[-1]
+
+        return run
 
     def _meaning(self, symbol: Formula) -> Function:
         if symbol not in self.meanings:
@@ -205,6 +213,33 @@ class _Evaluation:
                     around = numbers.typical * np.array([1 - spread, 1 + spread])
                     times += [*around] if np.diff(numbers.cdf(around))[0] > 0.5 else []
         return [arb(float(time)) for time in times] + [e for e in ends if e.is_finite() and e > 0]
+
+
+@lru_cache(maxsize=1024)
+def _program(formula: Formula, variable: Formula) -> tuple[list[Formula], list[Step]]:
+    """The formula's leaves, and the steps that combine them. Each step's result joins the list."""
+    leaves: dict[Formula, None] = {}
+    inner: dict[Formula, None] = {}
+
+    def visit(part: Formula) -> None:
+        special = isinstance(part, sympy.Integral | LawFunction | sympy.Piecewise)
+        if special or not part.args or (variable and variable not in part.free_symbols):
+            leaves[part] = None
+        elif part not in inner:
+            for argument in part.args:
+                visit(argument)
+            inner[part] = None
+
+    visit(formula)
+    place = {part: index for index, part in enumerate([*leaves, *inner])}
+    return [*leaves], [(_operation(part), [place[each] for each in part.args]) for part in inner]
+
+
+def _operation(part: Formula) -> Any:
+    operation = _OPERATIONS.get(part.func) or getattr(acb, part.func.__name__, None)
+    if operation is None:
+        raise NoFormula(f"{part.func.__name__} cannot be evaluated here. Use evalf.")
+    return operation
 
 
 @lru_cache(maxsize=32)

@@ -11,14 +11,13 @@ import pandas as pd
 import sympy
 
 from reliability_kit.engine.phases import all_phases
-from reliability_kit.engine.symbolic.algebra import Formula, to_sympy
+from reliability_kit.engine.symbolic.algebra import Formula, exact, to_sympy
 from reliability_kit.engine.symbolic.cases import Case, NoFormula, general_case
 from reliability_kit.engine.symbolic.closed_forms import widest_closed_form
 from reliability_kit.engine.symbolic.derivation import Derivation
 from reliability_kit.engine.symbolic.evaluation import ball_of
 from reliability_kit.engine.symbolic.notation import Named
 from reliability_kit.engine.symbolic.special_cases import only_for
-from reliability_kit.model.decimals import as_meant
 from reliability_kit.model.errors import ModelError, quoted
 from reliability_kit.model.expressions import parse
 from reliability_kit.model.names import canonical
@@ -164,8 +163,7 @@ class Curve:
         """One side at one point. Where rates are equal or zero, it is derived for that case."""
         model = self.models[side]
         values = dict(zip(model.parameters, row, strict=True))
-        exact = ((sympy.Symbol(name), sympy.Rational(as_meant(v))) for name, v in values.items())
-        point = Case(model, tuple(exact))
+        point = Case(model, tuple((sympy.Symbol(name), exact(v)) for name, v in values.items()))
         ball = ball_of(self._formulas(moved)[side], point, {}, digits)
         if ball.is_nan() or off:
             with suppress(ModelError):  # a pole of the print, or a point outside the model's range

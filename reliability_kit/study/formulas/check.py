@@ -147,7 +147,7 @@ class _Comparison:
                 raise ModelError(f"{symbol} is a convolution. Check its transform instead.")
         self.own = Case(original or steps.model).values
         home = self.case.in_numbers()
-        self.variables = {v for v in (t, s) if self._depends_on(v, home)}
+        self.variables = self._variables()
         first = dict.fromkeys(sorted(self.variables, key=str), sympy.S.One)
         if how := self.senses.proof(self.typed, self.wanted):
             return self._equal(how, self._read(home, first, thorough=False), first)
@@ -177,11 +177,10 @@ class _Comparison:
         how = f"to {min(digits)} digits at {len(digits)} points (not by algebra)"
         return self._equal(f"for the model's laws, {how}", here, first)
 
-    def _depends_on(self, variable: Formula, point: Case) -> bool:
-        sides = sympy.Tuple(*self._sides())
-        meanings = self.derivation.meanings(sides, point).values()
-        by_name = any(each.name.endswith(f"({variable})") for each in sides.atoms(Named))
-        return by_name or variable in sympy.Tuple(sides, *meanings).free_symbols
+    def _variables(self) -> set[Formula]:
+        """Which of t and s the two sides depend on."""
+        symbols = sympy.Tuple(self.typed, self.wanted, *self.given.values()).free_symbols
+        return {v for v in (t, s) if any(x == v or x.name.endswith(f"({v})") for x in symbols)}
 
     def _sides(self) -> tuple[Formula, Formula]:
         if not self.senses.given:
