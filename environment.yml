@@ -17,7 +17,6 @@ dependencies:
       - jupyterlab>=4.4
       - latex2mathml>=3.78
       - matplotlib>=3.10
-      - mpmath>=1.3
       - nbclient>=0.10.2
       - nbformat>=5.10.4
       - nbval>=0.11

@@ -57,11 +57,21 @@ def in_decimals(model: Model, numbers: Numbers, names: Sequence[str]) -> list[di
     phases = all_phases(model, numbers.parameters)
     markov = phases.keys() == model.clocks.keys()
     if node_count(model, phases) > (_MAX_DECIMAL_NODES if markov else MAX_DENSE_BLOCK):
-        found, errors = in_floats(model, numbers, names), random.Random(0)
-        plain = {name: to_decimals(found[name]) for name in names}
-        return [plain, {name: _moved(plain[name], errors) for name in names}]
+        return _from_floats(model, numbers, names)
     solvers = [_DecimalSolver] if markov else [_DecimalSolver, _ShakenSolver]
     return [_solved(solver, model, numbers, names) for solver in solvers]
+
+
+def _from_floats(model: Model, numbers: Numbers, names: Sequence[str]) -> list[dict[str, Any]]:
+    """For a large model. Here only an availability near 1 can be given back its digits."""
+    needed = [*names, "unavailability"] if "availability" in names else names
+    found, errors = in_floats(model, numbers, [*dict.fromkeys(needed)]), random.Random(0)
+    plain = {name: to_decimals(value) for name, value in found.items()}
+    versions = [plain, {name: _moved(value, errors) for name, value in plain.items()}]
+    for known in versions if "availability" in names else ():
+        up, rest = known["availability"], known["unavailability"]
+        known["availability"] = up / (up + rest)
+    return versions
 
 
 def _solved(

@@ -158,6 +158,20 @@ def test_a_delay_before_within_and_after_a_uniform_law(delay):
     assert at(rk.closed_form(model, "mtsf"), model, T=delay) == close(expected, 1e-10)
 
 
+def test_many_fixed_delays_have_a_formula_for_their_own_order():
+    delays = {"a": 1, "b": 2, "c": 3, "d": 4}
+    moves = [Move("F" if name == "a" else "P", clock=f"g{name}") for name in delays]
+    model = rk.Model(
+        initial="S0",
+        parameters=delays,
+        clocks={f"g{name}": f"Deterministic(value={name})" for name in delays},
+        states={"S0": State("up", moves), "P": State("up"), "F": State("failed")},
+    )
+    formula = rk.closed_form(model, "mtsf")
+    assert at(formula, model, a=1.5) == 1.5
+    assert math.isnan(at(formula, model, a=2.5))
+
+
 def test_parameters_called_s_and_t():
     model = edge("named_s_t")
     steps = rk.derive(model)

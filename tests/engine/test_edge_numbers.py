@@ -106,6 +106,13 @@ def test_derivatives_with_a_general_law(c, rate):
     assert rk.sensitivities(model, "mtsf", "c")["c"] == close(expected, 1e-6)
 
 
+def test_a_large_models_availability_has_a_derivative():
+    model = edge("for_tables").with_clocks(g="Erlang(k=300, rate=300)")
+    # The unavailability is λ² E[T²]/2, to first order.
+    slope = rk.sensitivities(model.with_values({"lambda": 1e-10}), "availability", "lambda")
+    assert slope["lambda"] == close(-1e-10 * (1 + 1 / 300), 1e-6)
+
+
 def test_a_derivative_at_a_rate_of_zero():
     model = edge("for_tables").with_values({"lambda": 0})
     assert dict(rk.sensitivities(model, "busy")) == close({"lambda": 2, "alpha": 0})

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import islice
 from typing import Any
 
 import sympy
@@ -54,7 +53,6 @@ from reliability_kit.model.names import canonical
 from reliability_kit.model.system import Model, measure_list
 
 MAX_FORMULA_NODES = 300
-MAX_ORDERS = 27  # of the ends of racing laws, each with its own formula: three pairs of clocks
 _FEW_PHASES = 12  # an Erlang law with more is quicker, and shorter, as a transform
 _NEAT = 60  # terms; a longer formula in transforms reads better with its p_ij left whole
 
@@ -190,16 +188,19 @@ def _for_chosen_laws(
                 found[name] = shortest(result, tidy(result, _NEAT))
         return found
 
-    ways = list(islice(orders(case, races(case, nodes)), MAX_ORDERS + 1))
-    if len(ways) > MAX_ORDERS:
-        raise TooLarge("the ends of its racing laws can come in too many orders. Use solve.")
+    ways = list(orders(case, races(case, nodes)))
     whole = without_dead_moves(case, nodes)
-    parts = [without_dead_moves(way, nodes) for way, _ in ways]
-    if not any(is_cut(case.model, whole, part, names == ["mtsf"]) for part in parts):
+    parts = (without_dead_moves(way, nodes) for way, _ in ways)
+    # One or two orders read better apart than as one formula with cases inside it.
+    if len(ways) > 2 and not any(is_cut(case.model, whole, p, names == ["mtsf"]) for p in parts):
         return derive(case)
-    *others, (last, _) = [(derive(way), condition) for way, condition in ways]
+    found, conditions = [derive(way) for way, _ in ways], [condition for _, condition in ways]
+    if len(ways) > 1:
+        conditions[-1] = sympy.true
+    elif conditions[0] == sympy.true:
+        return found[0]
     return {
-        name: sympy.Piecewise(*((each[name], when) for each, when in others), (last[name], True))
+        name: sympy.Piecewise(*zip([each[name] for each in found], conditions, strict=True))
         for name in names
     }
 

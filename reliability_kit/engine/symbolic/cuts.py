@@ -4,6 +4,7 @@ A measure is N/D, where D adds up the ways for every state to reach one closed c
 formula holds as a move's chance goes to zero, unless that makes a new closed class and D is 0.
 """
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations, product
@@ -18,6 +19,7 @@ from reliability_kit.model.expressions import Expression
 from reliability_kit.model.system import Model
 
 Pair = tuple[str, str]
+MAX_ORDERS = 27  # of the ends of racing laws, each with its own formula: three pairs of clocks
 
 
 def races(case: Case, nodes: Sequence[Node]) -> list[Pair]:
@@ -29,8 +31,11 @@ def races(case: Case, nodes: Sequence[Node]) -> list[Pair]:
 
 
 def orders(case: Case, pairs: Sequence[Pair]) -> Iterator[tuple[Case, Formula]]:
-    """Each way in which these races can stand, with the condition for it."""
-    for choice in product(*(_standings(case, pair) for pair in pairs)):
+    """Each way in which these races can stand, with its condition; of many, only the model's."""
+    standings = [_standings(case, pair) for pair in pairs]
+    if math.prod(map(len, standings)) > MAX_ORDERS:
+        standings = [[way for way in ways if way[1].xreplace(case.values)] for ways in standings]
+    for choice in product(*standings):
         facts = frozenset().union(*(facts for facts, _ in choice))
         condition = sympy.And(*(condition for _, condition in choice))
         yield replace(case, order=case.order | facts), condition

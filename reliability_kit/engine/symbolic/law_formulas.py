@@ -128,7 +128,7 @@ def with_laws(formula: Formula, case: Case) -> Formula:
         if isinstance(part, LawFunction):
             found[part] = _law_function(part, case)
         elif isinstance(part, sympy.Integral) and part.has(LawFunction):
-            closed = _weibull_race(part, case)
+            closed = _weibull_race(part, case) if part.limits[-1][2] == oo else None
             found[part] = _integral(part, case) if closed is None else closed
         else:
             waiting += set(part.args) - seen
@@ -178,16 +178,20 @@ def _integral(integral: Formula, case: Case) -> Formula:
         pieces = {"pdf": (0, law.pdf, 0), "sf": (1, sf, 0), "cdf": (0, 1 - sf, 1)}[factor.kind]
         cuts = [low, *(_clipped(cut, low, high, case) for cut in (law.low, law.high)), high]
         parts = [
-            sympy.Integral(piece * integrand / factor, (variable, begin, end))
+            _integral(sympy.Integral(piece * integrand / factor, (variable, begin, end)), case)
             for piece, begin, end in zip(pieces, cuts, cuts[1:], strict=False)
             if piece != 0 and begin != end
         ]
-        return with_laws(sympy.Add(*parts), case)
+        return sympy.Add(*parts)
     is_density = integrand in laws and integrand.kind == "pdf"
     # Another law's distribution function may have no value at an end that is 0.
     if is_density and laws[integrand].weibull and low == 0 and high != oo:
         return _in_time(laws[integrand], "cdf", high, case)
-    return sympy.Integral(with_laws(integrand, case), (variable, low, high))
+    integrand = with_laws(integrand, case)
+    if integrand.is_polynomial(variable) and not integrand.has(sympy.Integral) and high != oo:
+        primitive = sympy.Poly(integrand, variable).integrate().as_expr()
+        return primitive.xreplace({variable: high}) - primitive.xreplace({variable: low})
+    return sympy.Integral(integrand, (variable, low, high))
 
 
 def _clipped(cut: Formula, low: Formula, high: Formula, case: Case) -> Formula:
@@ -206,7 +210,8 @@ def _weibull_race(integral: Formula, case: Case) -> Formula:
         return None
     (shape,), explicit = shapes, {}
     for use, (_, scale) in laws.items():
-        rate, (time,) = _positive_powers(scale**-shape), use.args
+        (time,) = use.args
+        rate = scale**-shape if scale.is_Atom else _positive_powers(scale**-shape)
         sf = exp(-rate * time**shape)
         pdf = rate * shape * time ** (shape - 1) * sf
         explicit[use] = {"sf": sf, "cdf": 1 - sf, "pdf": pdf}[use.kind]
