@@ -76,6 +76,11 @@ def test_shares_of_a_clock_sum_to_one_without_being_told():
     assert not rk.check_formula(model, "p10", "1 + z").equal
 
 
+def test_a_verdict_says_which_rates_of_zero_it_left_out():
+    assert rk.check_formula(SWITCHED_OFF, "mu0", "1").how == "for any law, for z = 0"
+    assert rk.check_formula(SWITCHED_OFF, "mu0", "1/(1 + z)").how == "for any law"
+
+
 def test_a_numeric_verdict_names_its_digits():
     check = rk.check_formula(edge("age_replacement"), "pWP", "exp(-exp(k*log(T/1000)))")
     assert check.equal

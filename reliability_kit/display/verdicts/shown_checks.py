@@ -14,7 +14,7 @@ from reliability_kit.display.verdicts.scoreboard import table_text
 from reliability_kit.display.verdicts.wording import both_values, recomputed_cells, summary
 from reliability_kit.engine.symbolic.algebra import Formula, size
 from reliability_kit.model.names import pretty
-from reliability_kit.study.formulas.check import FormulaCheck
+from reliability_kit.study.formulas.comparison import FormulaCheck
 from reliability_kit.study.tables.check import TableCheck
 
 MAX_ROWS = 20

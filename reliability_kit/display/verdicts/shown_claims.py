@@ -26,7 +26,7 @@ from reliability_kit.display.verdicts.wording import (
 from reliability_kit.study.claims.claims_file import Statement
 from reliability_kit.study.claims.number_checks import NumberCheck
 from reliability_kit.study.claims.verdicts import Check, Outcome, Verdicts, holds, picked
-from reliability_kit.study.formulas.check import FormulaCheck
+from reliability_kit.study.formulas.comparison import FormulaCheck
 from reliability_kit.study.tables.check import TableCheck
 from reliability_kit.study.tables.printed_numbers import is_number
 

@@ -9,7 +9,7 @@ from reliability_kit.model.errors import ModelError
 from reliability_kit.model.names import pretty
 from reliability_kit.study.claims.number_checks import computed_text
 from reliability_kit.study.claims.verdicts import Check, Outcome, Verdicts, holds
-from reliability_kit.study.formulas.check import FormulaCheck
+from reliability_kit.study.formulas.comparison import FormulaCheck
 from reliability_kit.study.tables.check import TableCheck
 from reliability_kit.study.tables.printed_numbers import decimal_mark, read_number
 

@@ -16,7 +16,8 @@ from reliability_kit.study.claims.number_checks import (
     check_value,
 )
 from reliability_kit.study.collection import find_claims
-from reliability_kit.study.formulas.check import FormulaCheck, compare_formula
+from reliability_kit.study.formulas.check import compare_formula
+from reliability_kit.study.formulas.comparison import FormulaCheck
 from reliability_kit.study.tables.check import TableCheck, compare_table
 
 Check = TableCheck | FormulaCheck | NumberCheck

@@ -1,52 +1,23 @@
-"""Holding a printed formula against the derived one: by algebra, or else at ordinary points."""
+"""Checking a printed formula: reading it, and choosing the cases in which to judge it."""
 
-import math
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import sympy
 
 from reliability_kit.engine.phases import shape_of
-from reliability_kit.engine.structure import TooLarge
-from reliability_kit.engine.symbolic.algebra import Formula
-from reliability_kit.engine.symbolic.cases import Case, NoFormula
+from reliability_kit.engine.symbolic.cases import NoFormula
 from reliability_kit.engine.symbolic.derivation import Derivation
-from reliability_kit.engine.symbolic.notation import Convolution, Named, renamed, s, t
 from reliability_kit.engine.symbolic.special_cases import equalities
 from reliability_kit.model.errors import ModelError, at
 from reliability_kit.model.names import canonical
 from reliability_kit.model.states import table
 from reliability_kit.model.system import Model
-from reliability_kit.study.formulas.excess import excess_of
-from reliability_kit.study.formulas.in_numbers import Reading, read_at
-from reliability_kit.study.formulas.points import ordinary_points, times_to_try
+from reliability_kit.study.formulas.comparison import Comparison, FormulaCheck
 from reliability_kit.study.formulas.reading import read_formula
-from reliability_kit.study.formulas.senses import Senses
 
-_FEWEST_DIGITS = 10  # with fewer, two formulas are not called equal
 _MORE_PHASES = (1, 2)  # tried as well, where a formula exists only for a fixed number of them
-
-
-@dataclass(frozen=True)
-class FormulaCheck:
-    """Whether `printed` equals `target`, and `how` far that holds or where they part.
-
-    If they differ, `excess` is what the printed `part` ("numerator", "denominator" or "formula")
-    has that it should not: its plus terms are too many, and its minus terms are missing.
-    The two values are at the model's values, but for those that `at` gives.
-    """
-
-    target: Formula
-    printed: Formula
-    equal: bool
-    how: str
-    printed_value: float
-    derived_value: float
-    at: dict[str, float]
-    part: str = "formula"
-    excess: Formula = None
 
 
 def compare_formula(
@@ -62,8 +33,9 @@ def compare_formula(
     `given` puts formulas or numbers in place of parameters on both sides.
     """
     derivation = source if isinstance(source, Derivation) else Derivation(source)
+    original = derivation.model
 
-    def read(derivation: Derivation) -> _Comparison:
+    def read(derivation: Derivation) -> Comparison:
         with at("the derived quantity"):
             wanted = read_formula(target, derivation)
         with at("the printed formula"):
@@ -73,7 +45,7 @@ def compare_formula(
         with at("given"):
             pairs = table(given or {}, "given").items()
             changes = {read_formula(k, derivation): read_formula(v, derivation) for k, v in pairs}
-        return _Comparison(derivation, wanted, typed, changes)
+        return Comparison(derivation, wanted, typed, changes, original)
 
     # A move whose rate is 0 comes back in if the print names its parameter or one of its paths.
     left_out = {symbol for symbol, _ in derivation.general_case.put_in}
@@ -86,21 +58,21 @@ def compare_formula(
             raise
     keep = derivation.keep | {canonical(symbol.name) for symbol in needed}
     if needed:
-        comparison = read(derivation.variant(derivation.model, keep=keep))
-    if not comparison.put_in:
-        return comparison.result()
-    checks, cases = [], []
+        comparison = read(derivation.variant(original, keep=keep))
+    checks, cases = [], ""
     for model in _special_models(comparison):
-        special = read(derivation.variant(model, keep=keep))
-        checks.append(special.result(derivation.model))
-        cases.append(f", for {equalities(special.put_in)}" if special.put_in else "")
+        if model != original:
+            comparison = read(derivation.variant(model, keep=keep))
+        checks.append(comparison.result())
         if not checks[-1].equal:
             return checks[-1]
-    return replace(checks[0], how=checks[0].how + "".join(cases))
+        if put_in := dict(comparison.derivation.case.put_in):
+            cases += f", for {equalities(put_in)}"
+    return replace(checks[0], how=checks[0].how + cases)
 
 
-def _special_models(comparison: "_Comparison") -> Iterator[Model]:
-    """Where only special cases have formulas: the models in which to judge the print."""
+def _special_models(comparison: Comparison) -> Iterator[Model]:
+    """The model in which to judge the print; and others, where only special cases have formulas."""
     given, numbers = comparison.given, {}
     for symbol in comparison.put_in:
         if symbol in given and given[symbol].is_number:
@@ -120,115 +92,3 @@ def _special_models(comparison: "_Comparison") -> Iterator[Model]:
                 f"the print names {symbol}, but there are formulas only for {symbol} = {value}, "
                 f'and there the two agree. To check just that, add given={{"{symbol}": "{value}"}}.'
             )
-
-
-class _Comparison:
-    def __init__(
-        self, derivation: Derivation, wanted: Formula, typed: Formula, given: dict[Formula, Formula]
-    ) -> None:
-        self.derivation, self.wanted, self.typed, self.given = derivation, wanted, typed, given
-        self.named = sympy.Tuple(wanted, typed, *given, *given.values()).free_symbols
-        self.put_in = derivation.case.beyond(derivation.general_case)
-        parameters = derivation.case.values.keys()
-        changes = {k: v for k, v in given.items() if {k, *v.free_symbols} <= parameters}
-        case = derivation.case.given({k: derivation.case.apply(v) for k, v in changes.items()})
-        # A clock's shares sum to 1 in any valid model, so a print may make use of that.
-        splits = case.model.outline.splits
-        self.case = case.assuming(sum(map(case.of, shares)) - 1 for shares in splits)
-        others = {key: value for key, value in given.items() if key not in changes}
-        self.obstacle: ModelError | None = None  # why a point gave no values
-        self.senses = Senses(derivation, self.case, others)
-
-    def result(self, original: Model | None = None) -> FormulaCheck:
-        """`original` is the model whose values are reported as "the model's", if not this one."""
-        steps = self.derivation
-        for symbol in (self.wanted - self.typed).atoms(Named):
-            if symbol.name.endswith("(t)") and steps.in_rates(symbol, steps.case).has(Convolution):
-                raise ModelError(f"{symbol} is a convolution. Check its transform instead.")
-        self.own = Case(original or steps.model).values
-        home = self.case.in_numbers()
-        self.variables = self._variables()
-        first = dict.fromkeys(sorted(self.variables, key=str), sympy.S.One)
-        if how := self.senses.proof(self.typed, self.wanted):
-            return self._equal(how, self._read(home, first, thorough=False), first)
-        here = self._read(home, first)
-        # A general formula need not hold where a rate of zero cuts the diagram apart.
-        points = [home] * (not self.case.zeros)
-        if points and here.is_plain_to_see:
-            return self._differs(here, home, first)
-        digits, faint = [], None
-        for point in points + ordinary_points(self.case):
-            for variables in times_to_try(point, self.variables):
-                reading = self._read(point, variables)
-                if reading.differ and here.is_plain_to_see:
-                    return self._differs(here, home, first)
-                if reading.is_plain_to_see:
-                    return self._differs(reading, point, variables)
-                if reading.differ:
-                    faint = faint or (reading, point, variables)
-                digits += [reading.digits] if point is not home else []
-        if faint:
-            return self._differs(*faint)
-        if min(digits) < _FEWEST_DIGITS:
-            raise self.obstacle or NoFormula(
-                "algebra cannot tell whether the two are equal, and at some ordinary values one "
-                "of them has no value to compare. Does the printed formula divide by zero?"
-            )
-        how = f"to {min(digits)} digits at {len(digits)} points (not by algebra)"
-        return self._equal(f"for the model's laws, {how}", here, first)
-
-    def _variables(self) -> set[Formula]:
-        """Which of t and s the two sides depend on."""
-        symbols = sympy.Tuple(self.typed, self.wanted, *self.given.values()).free_symbols
-        return {v for v in (t, s) if any(x == v or x.name.endswith(f"({v})") for x in symbols)}
-
-    def _sides(self) -> tuple[Formula, Formula]:
-        if not self.senses.given:
-            return self.typed, self.wanted
-        return self.senses.for_chosen_laws(self.typed), self.senses.for_chosen_laws(self.wanted)
-
-    def _read(
-        self, point: Case, variables: Mapping[Formula, Formula], thorough: bool = True
-    ) -> Reading:
-        try:
-            return read_at(self.derivation, self._sides(), point, variables, thorough)
-        except (NoFormula, TooLarge) as error:
-            self.obstacle = error
-            return Reading(math.nan, math.nan, differ=False)
-
-    def _shown(self, formula: Formula) -> Formula:
-        return renamed(formula, self.derivation.model)
-
-    def _at(self, values: Mapping[Formula, Formula]) -> dict[str, float]:
-        return {str(self._shown(symbol)): float(value) for symbol, value in values.items()}
-
-    def _equal(self, how: str, here: Reading, variables: Mapping[Formula, Formula]) -> FormulaCheck:
-        # Where the print is 0/0, as at equal rates, it is read as its limit.
-        printed = here.derived if math.isnan(here.printed) else here.printed
-        sides = self._shown(self.wanted), self._shown(self.typed)
-        return FormulaCheck(*sides, True, how, printed, here.derived, self._at(variables))
-
-    def _differs(
-        self, reading: Reading, point: Case, variables: Mapping[Formula, Formula]
-    ) -> FormulaCheck:
-        part, excess = "formula", None
-        with suppress(TooLarge, NoFormula, ZeroDivisionError):
-            part, excess = excess_of(self.typed, self.wanted, self.senses)
-            excess = None if excess.has(sympy.zoo, sympy.nan) else self._shown(excess)
-        moved = {}
-        if point != self.case.in_numbers() or self.own != Case(point.model).values:
-            moved = {k: v for k, v in sorted(point.values.items(), key=str) if v != self.own[k]}
-        how = "away from the model's values" if moved else "at the model's values"
-        where = self._at({**variables, **self._used(moved)})
-        sides = self._shown(self.wanted), self._shown(self.typed)
-        return FormulaCheck(
-            *sides, False, how, reading.printed, reading.derived, where, part, excess
-        )
-
-    def _used(self, values: Mapping[Formula, Formula]) -> Mapping[Formula, Formula]:
-        """Only those on which either side depends, as far as their formulas show."""
-        with suppress(TooLarge, NoFormula, ZeroDivisionError):
-            sides = sympy.Tuple(*map(self.senses.for_chosen_laws, (self.typed, self.wanted)))
-            used = sides.free_symbols | self.derivation.case.beyond(Case(self.case.model)).keys()
-            return {symbol: value for symbol, value in values.items() if symbol in used}
-        return values
