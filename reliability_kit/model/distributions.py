@@ -1,12 +1,13 @@
 """Laws with numbers in them. Arguments may be arrays, so that a sweep is one call."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 Values = Any  # a float, or an array of them
+_ROUNDING = 1e-15  # relative
 
 
 class Distribution:
@@ -205,6 +206,28 @@ class Deterministic(Distribution):
 
     def sample(self, rng: np.random.Generator, size: int) -> Values:
         return np.full(size, float(self.value))
+
+
+def with_ends_joined(laws: dict[str, Distribution]) -> dict[str, Distribution]:
+    """Ends that differ only by rounding, like 3*0.1 and 0.3, are made one instant."""
+    bounded = {
+        clock: law for clock, law in laws.items() if isinstance(law, Uniform | Deterministic)
+    }
+    if len(bounded) < 2:
+        return laws
+    places = [(clock, key) for clock, law in bounded.items() for key in vars(law)]
+    ends = np.array(np.broadcast_arrays(*(getattr(laws[clock], key) for clock, key in places)))
+    order = np.argsort(ends, axis=0)
+    rising = np.take_along_axis(ends, order, axis=0)
+    for row in range(1, len(rising)):
+        touches = rising[row] - rising[row - 1] <= _ROUNDING * rising[row]
+        rising[row] = np.where(touches, rising[row - 1], rising[row])
+    joined = np.take_along_axis(rising, np.argsort(order, axis=0), axis=0)
+    laws = dict(laws)
+    for (clock, key), before, after in zip(places, ends, joined, strict=True):
+        if (before != after).any():
+            laws[clock] = replace(laws[clock], **{key: after})  # type: ignore[type-var]
+    return laws
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from reliability_kit.model import validation
 from reliability_kit.model.decimals import is_decimal, to_floats
-from reliability_kit.model.distributions import Distribution
+from reliability_kit.model.distributions import Distribution, with_ends_joined
 from reliability_kit.model.errors import ModelError, ModelWarning, at, quoted
 from reliability_kit.model.expressions import Expression, parse
 from reliability_kit.model.laws import Law, checked, read_law
@@ -181,7 +181,7 @@ class Model:
             for clock, law in self.clocks.items():
                 with at(f"clock {clock}"):
                     laws[clock] = law.distribution(values)
-        return Numbers(values, weights, laws)
+        return Numbers(values, weights, with_ends_joined(laws))
 
     def _parts(self) -> validation.Parts:
         return self.states, self.outline, self.parameters, self.clocks, self.measures

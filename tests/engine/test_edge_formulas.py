@@ -50,14 +50,58 @@ def test_perfect_coverage_keeps_the_uncovered_failure():
         assert sympy.cancel(formula - expected) == 0
 
 
+def with_trap(status="failed", share="c"):
+    moves = [Move("S1", rate=f"lam*({share})"), Move("S2", rate=f"lam*(1 - ({share}))")]
+    states = {"S0": State("up", moves), "S1": State("failed", [Move("S0", rate="1")])}
+    values = {"lam": 0.1, "c": 1, "a": 0.9, "b": 0.1}
+    return quiet_model(initial="S0", parameters=values, states=states | {"S2": State(status)})
+
+
 def test_a_branch_of_weight_zero_into_a_trap():
-    states = dict(edge("coverage").states) | {"X": State("failed")}
-    states["A"] = State("up", [Move("B", rate="2*c*lam"), Move("X", rate="2*(1-c)*lam")])
-    model = rebuilt(edge("coverage"), states=states).with_values(c=1, lam=1)
-    for formula in both_formulas(model, "availability"):
-        assert (at(formula, model), at(formula, model, c=0.9)) == (2 / 3, 0)
-    assert rk.derive(model).value("availability") == 2 / 3
-    assert "cut the diagram" in rk.derive(model).determinants("availability").latex()
+    model = with_trap()
+    steps = rk.derive(model)
+    ratio = steps["N2"] / steps["D2"]
+    for formula in (*both_formulas(model, "availability"), steps.formula(ratio)):
+        assert (at(formula, model), at(formula, model, c=0.9)) == (close(1 / 1.1), 0)
+    assert [steps.value(each) for each in ("availability", ratio)] == close([1 / 1.1] * 2)
+    assert steps.value(steps.determinants("availability")["D2"]) == 11
+    assert r"\text{for } c = 1 \text{ only}" in steps.determinants("availability").latex()
+    assert rk.check_formula(model, "D2", "1/lam + 1", given={"c": 1}).equal
+    assert "but not at the model's own values" in rk.check_formula(model, "availability", "0").how
+
+
+def test_only_the_models_own_case_has_an_n_and_a_d():
+    steps = rk.derive(with_trap("down"))
+    assert steps.value(steps["N1"] / steps["D1"]) == 10
+    assert "never fail" not in page(steps.model)
+    with pytest.warns(rk.ModelWarning, match="for c = 1 only"):
+        assert steps.formula(steps["N1"] / steps["D1"]) == 1 / lam
+    assert at(steps.formula("mtsf"), steps.model, c=0.5) == math.inf
+
+
+def test_n_and_d_have_no_value_where_the_laws_keep_the_system_from_a_trap():
+    model = edge("two_delays")
+    steps = rk.derive(rebuilt(model, states=model.states | {"X": State("failed")}))
+    assert steps.value("availability") == close(100 / 104)
+    assert "cut the diagram" in steps.determinants("availability").latex()
+    with pytest.raises(rk.ModelError, match="does not hold here"):
+        steps.value(steps["N2"] / steps["D2"])
+
+
+@pytest.mark.parametrize(("first", "second"), [(0.9, 0.1), (0.7, 0.3)])
+def test_the_models_own_floats_meet_their_case(first, second):
+    model = with_trap(share="a + b").with_values(a=first, b=second)
+    formula = rk.closed_form(model, "availability")
+    assert (at(formula, model), at(formula, model, b=0.05)) == (close(1 / 1.1), 0)
+    assert sympy.lambdify([a, b, lam], formula)(first, second, 0.1) == close(1 / 1.1)
+    assert "a + b = 1" in rk.show(formula).latex()
+
+
+def test_a_sum_of_rates_that_equals_another():
+    states = dict(edge("equal_rates").states)
+    states["S2"] = State("up", [Move("S1", clock="g"), Move("S3", rate="b + 2*c/7")])
+    model = rebuilt(edge("equal_rates"), states=states).with_values(a=0.3, b=0.1)
+    assert at(rk.closed_form(model, "mtsf"), model) == close(rk.solve(model)["mtsf"], 1e-10)
 
 
 def test_a_rate_of_zero_stays_out_only_if_its_parameter_vanishes():
@@ -77,6 +121,21 @@ def test_a_repair_rate_of_zero_that_stays_a_symbol():
     assert [steps.value(name) for name in ("p10", "mu2", "mtsf")] == [0, math.inf, 200]
     for formula in both_formulas(model, "availability"):
         assert (at(formula, model), at(formula, model, alpha=0.01)) == (0, close(2 / 3))
+
+
+def test_a_folded_loop_that_is_never_left():
+    moves = [Move("S0", clock="g", probability="p"), Move("S1", clock="g", probability="1 - p")]
+    looping = State("failed", [*moves, Move("S1", rate="a", restart=["g"])], regenerative=False)
+    model = rk.Model(
+        initial="S0",
+        parameters={"p": 0, "a": 1},
+        clocks={"g": "Deterministic(value=1)"},
+        states={"S0": State("up", [Move("S1", rate="1")]), "S1": looping},
+    )
+    steps = rk.derive(model)
+    assert (steps.value("mu0'"), steps.value("availability")) == (math.inf, 0)
+    formula = steps.formula("mu0'", chosen=True)
+    assert (at(formula, model), at(formula, model, p=1)) == (math.inf, close(math.e))
 
 
 def test_a_loop_whose_rates_of_decay_are_surds(tmp_path):

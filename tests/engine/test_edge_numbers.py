@@ -42,6 +42,14 @@ def test_a_delay_that_ends_as_a_racing_law_does():
     assert rk.solve(edge("touching").with_values(T=2))["mtsf"] == math.inf
 
 
+def test_ends_that_touch_but_for_rounding():
+    model = edge("touching").with_clocks(
+        life="Deterministic(value=3*T)", limit="Uniform(low=0.3, high=1)"
+    )
+    assert rk.solve(model.with_values(T=0.1))["mtsf"] == math.inf
+    assert rk.sweep(model, {"T": [0.05, 0.1]})["mtsf"].tolist() == [math.inf, math.inf]
+
+
 @pytest.mark.parametrize("order", [1, -1])
 def test_points_whose_law_begins_at_0_do_not_affect_the_others(order):
     lows = np.array([0] * 500 + [1] * 500)[::order]

@@ -1,8 +1,11 @@
 """Verdicts on formulas where the model's values are boundary cases."""
 
+import math
+
 import pytest
 from cases import ROOT, edge
 from random_models import rebuilt
+from scipy import stats
 
 import reliability_kit as rk
 from reliability_kit import Move, State
@@ -11,6 +14,11 @@ PERFECT = edge("coverage").with_values(c=1)
 STANDBY = edge("standby")
 WEIBULL = STANDBY.with_clocks(g="Weibull(shape=1.5, scale=2)").with_values({"lambda": 1e-5})
 SWITCHED_OFF = edge("certain_branch").with_values(z=0)
+NO_PARAMETER = rebuilt(
+    STANDBY,
+    clocks={"g": "Lognormal(mu=3, sigma=0.1)"},
+    states=STANDBY.states | {"S1": State("up", [Move("S0", clock="g"), Move("S2", rate=50)])},
+)
 
 
 def with_law(law):
@@ -34,6 +42,9 @@ def with_law(law):
         (with_law("Deterministic(value=7)"), "q10(t)", "exp(-7*lambda)*g(t)", True),
         (with_law("Deterministic(value=1e6)"), "p12", "1", False),
         (with_law("Weibull(shape=50, scale=1e9)"), "p12", "1 - p10^2", False),
+        (with_law("Deterministic(value=7)"), "q10(t)", "exp(-lambda*t)*g(t)^2", False),
+        (NO_PARAMETER, "p12", "1", False),
+        (with_law(stats.lomax(3)), "q12(t)", "lambda*exp(-lambda*t)*(1 - cdf_g(t))", True),
         (WEIBULL, "availability", "1", False),
         (WEIBULL.with_values({"lambda": 1e-12}), "p10", "1 - lambda*mu1'", False),
         (SWITCHED_OFF, "mu0", "1", True),
@@ -49,10 +60,10 @@ def with_law(law):
 def test_verdicts(model, target, printed, equal):
     check = rk.check_formula(model, target, printed)
     assert check.equal == equal
-    if equal:
+    if not equal:
+        assert check.printed_value != check.derived_value or "later digit" in repr(check)
+    elif not math.isnan(check.derived_value):  # a law from SciPy gives no values
         assert check.printed_value == pytest.approx(check.derived_value)
-    else:
-        assert check.printed_value != check.derived_value
     assert "nan" not in repr(check) + check._repr_latex_()
 
 
@@ -62,6 +73,7 @@ def test_verdicts(model, target, printed, equal):
         (PERFECT, "mtsf", "(1+3*lam)/(2*lam^2)", {"c": 1}),
         (edge("coverage"), "mtsf", "(1+3*lam)/(2*lam^2)", {"c": 1}),
         (edge("equal_rates"), "p11.2", "-a*g*'(a)", {"b": "a"}),
+        (edge("equal_rates"), "p10", "g*(c)", {"a": "b", "b": "c"}),
         (edge("two_delays"), "pRW", "1", {"T": "2*d"}),
     ],
 )

@@ -24,10 +24,10 @@ from reliability_kit.engine.symbolic.derivation import Derivation
 from reliability_kit.engine.symbolic.evaluation import value_of
 from reliability_kit.engine.symbolic.notation import Convolution, LawFunction, Named, s, t
 from reliability_kit.engine.symbolic.notation import law_function as law
+from reliability_kit.engine.symbolic.special_cases import general_branch
 from reliability_kit.model.names import canonical
 from reliability_kit.study.claims.claims_file import read_claims
 from reliability_kit.study.formulas.reading import read_formula
-from reliability_kit.study.formulas.senses import general_branch
 
 SEEDS = range(*map(int, os.environ.get("MUTANT_SEEDS", "0:600:50").split(":")))
 TALLY = Counter()
@@ -167,7 +167,7 @@ def test_mutants_of_the_formulas_of_random_models(seed):
         pytest.skip("only a special case has formulas")
     truths = {name: general_branch(steps.formula(name)) for name in draw.sample(names_of(steps), 3)}
     with suppress(NoFormula):
-        truths["mtsf"] = steps.in_probabilities("mtsf")
+        truths["mtsf"] = steps.in_probabilities("mtsf", case=steps.case)
     times = [{"t": draw.uniform(0.2, 3), "s": draw.uniform(0.2, 3)} for _ in range(3)]
     points = [ordinary_values(draw) | each for each in times]
     for target, truth in truths.items():

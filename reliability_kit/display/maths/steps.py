@@ -18,7 +18,7 @@ from reliability_kit.display.maths.matrices import matrix_lines
 from reliability_kit.display.maths.outline import sections
 from reliability_kit.display.maths.typesetting import latex
 from reliability_kit.engine.symbolic.algebra import Formula, tidy
-from reliability_kit.engine.symbolic.cases import NoFormula
+from reliability_kit.engine.symbolic.cases import Case, NoFormula
 from reliability_kit.engine.symbolic.derivation import Derivation
 from reliability_kit.engine.symbolic.kernel import Path
 from reliability_kit.engine.symbolic.notation import Named
@@ -121,13 +121,14 @@ class Steps(Derivation):
     def cofactors(self, measure: str = "availability", *, short: bool = True) -> Equations:
         """U_i, or u_i for the MTSF. Unless `short`, no use is made of rows summing to 1."""
         *weights, _, _ = self.definitions(self._basic(measure), short).items()
-        return Equations([weights])
+        return Equations([weights]) + self._only_for(self.case_of_parts(self._basic(measure)))
 
     def determinants(self, *measures: str, short: bool = True) -> Equations:
         """N and D for these measures, in the cofactors, with each measure's ratio and value."""
         groups: list[list[Equation]] = []
         shown, cut = set(), []
-        for measure in measure_list(self.model, measures or self.basic_measures[:-2]):
+        wanted = measure_list(self.model, measures or self.basic_measures[:-2])
+        for measure in wanted:
             parts = {} if measure in self.model.measures else self.definitions(measure, short)
             new = [pair for pair in list(parts.items())[-2:] if pair not in shown]
             shown.update(new)
@@ -137,10 +138,14 @@ class Steps(Derivation):
             else:
                 cut.append([self._label(measure), *self._number(measure, infinite=True)])
             groups.append([*new, result])
-        if not cut:
-            return Equations(groups)
-        words = r"\text{but the model's values cut the diagram apart, and there:}"
-        return Equations(groups, [*Equations(groups).lines(), words, *Equations([cut]).lines()])
+        equations = Equations(groups)
+        basic = [each for each in self.model.needed_for(wanted) if each not in self.model.measures]
+        for case in dict.fromkeys(map(self.case_of_parts, basic)):
+            equations += self._only_for(case)
+        if cut:
+            words = r"\text{but the model's values cut the diagram apart, and there:}"
+            equations += Equations([], [words, *Equations([cut]).lines()])
+        return equations
 
     def closed_forms(self, *measures: str) -> Equations:
         """These measures in the model's parameters."""
@@ -150,11 +155,10 @@ class Steps(Derivation):
             formula = self._using_given(self.closed_form(measure))
             equations += Equations([[[self._label(measure), formula]]])
             _, case, reason = self.widest_closed_form(self.general_case, measure)
-            if put_in := case.beyond(self.general_case):
-                values = r",\; ".join(f"{latex(old)} = {latex(new)}" for old, new in put_in.items())
-                equations += Equations([], [rf"\text{{for }} {values} \text{{ only}}"])
-                if case != self.case:
-                    warnings.warn(only_for(put_in, reason), ModelWarning, stacklevel=2)
+            equations += self._only_for(case, self.general_case)
+            if reason and case != self.case:
+                message = only_for(case.beyond(self.general_case), reason)
+                warnings.warn(message, ModelWarning, stacklevel=2)
         return equations
 
     def __repr__(self) -> str:
@@ -167,6 +171,12 @@ class Steps(Derivation):
             show({"text/html": page, "text/plain": f"{heading}\n{words}"}, raw=True)
             if step is not None:
                 show(step)
+
+    def _only_for(self, case: Case, wider: Case | None = None) -> Equations:
+        """A line that names a special case; or none."""
+        put_in = case.beyond(wider or self.case).items()
+        values = r",\; ".join(f"{latex(old)} = {latex(new)}" for old, new in put_in)
+        return Equations([], [rf"\text{{for }} {values} \text{{ only}}"] if put_in else [])
 
     def _basic(self, measure: str) -> str:
         (name,) = measure_list(self.model, [measure])

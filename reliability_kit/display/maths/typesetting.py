@@ -65,6 +65,14 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         text = rf"\exp\left({shown}\right)" if tall else f"e^{{{shown}}}"
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
+    def _print_Relational(self, relation: Formula) -> str:
+        if relation.has(sympy.Abs) and isinstance(getattr(relation, "lts", None), sympy.Abs):
+            # An equation that leaves room for rounding reads as the equation.
+            terms = _signed_terms(relation.lts.args[0])
+            sides = (sympy.Add(*(term for sign, term in terms if sign == side)) for side in "+-")
+            relation = sympy.Eq(*sides, evaluate=False)
+        return str(super()._print_Relational(relation))
+
     def _bracketed(self, formula: Formula) -> str:
         text = latex(formula)
         return rf"\left({text}\right)" if _loose(formula) else text
@@ -287,6 +295,8 @@ def broken(sides: list[Formula]) -> list[str]:
         cut = pieces(side, room)
         if position:
             cut[0] = rf"\approx {cut[0]}" if side.is_Float else f"= {cut[0]}"
+        if side.is_Float and sympy.S(sides[position - 1]).is_Piecewise:
+            cut[0] = rf",\ \text{{so here}} {cut[0]}"
         for number, piece in enumerate(cut):
             # A second long side starts a line of its own, so that its = is easy to find.
             apart = position > 1 and number == 0 and len(cut) > 1

@@ -129,6 +129,7 @@ class ShownFormula(FormulaCheck):
             where = "At the model's values" if self.how.startswith("at ") else "At other values"
             lines.append(rf"\text{{{where} the print gives }} {printed}")
             lines[-1] += rf" \text{{ and the model }} {derived}{',' if settings else '.'}"
+            lines += [r"\text{(they part only in a later digit)}"] * (printed == derived)
             for first in range(0, len(settings), 4):
                 lines.append(
                     (r"\text{with } " if not first else r"\quad ")

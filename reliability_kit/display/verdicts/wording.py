@@ -61,6 +61,7 @@ def summary(check: Check) -> str:
     part = "differs" if check.part == "formula" else f"the {check.part} differs"
     where = ", ".join(f"{pretty(name)} = {value:g}" for name, value in check.at.items())
     where = where if check.how.startswith("at ") else "other values than the model's"
+    part += ", though only in a later digit" * (printed == derived)
     return f"{part}: printed {printed}, derived {derived}" + f" at {where}" * bool(where)
 
 

@@ -225,6 +225,10 @@ def tidy(formula: Formula, max_terms: int = 300) -> Formula:
         return formula
 
 
+def divisors(formula: Formula) -> set[Formula]:
+    return {part.base for part in formula.atoms(sympy.Pow) if part.exp.is_negative}
+
+
 def is_zero(formula: Formula) -> bool:
     """Whether it is zero by the rules of fractions and square roots alone."""
     field = Field([formula])

@@ -112,7 +112,7 @@ def measure_formula(case: Case, measure: str, phases: Phases, chosen: bool) -> F
 
     if not case.zeros and phases.keys() == case.model.clocks.keys():
         return derive(case).formula  # with rates alone, all above zero, no divisor is zero
-    cut = bool(case.zeros) and is_cut_at_values(case, measure, phases, chosen)
+    cut = bool(case.zeros) and is_cut_at(case, measure, phases, case.in_numbers(), chosen)
     return with_special_case(case, derive, cut)
 
 
@@ -127,12 +127,11 @@ def measure_at_values(case: Case, measure: str, phases: Phases) -> Formula:
     return _combined(case, measure, phases, basic).formula
 
 
-def is_cut_at_values(case: Case, measure: str, phases: Phases, by_laws: bool = True) -> bool:
-    """Whether the moves that cannot happen at the model's values may spoil a general formula."""
-    numbers = case.in_numbers()
+def is_cut_at(case: Case, measure: str, phases: Phases, point: Case, by_laws: bool = True) -> bool:
+    """Whether the moves that cannot happen at a point may spoil the formula for a case."""
     for names in _parts(case.model, measure):
         nodes = formula_nodes(case, phases, until_failure=names == ["mtsf"])
-        left = without_dead_moves(numbers, nodes, case.zero_at_values, by_laws)
+        left = without_dead_moves(point, nodes, point.off, by_laws)
         if is_cut(case.model, nodes, left, names == ["mtsf"]):
             return True
     return False

@@ -1,43 +1,35 @@
-"""From the kernel to the measures, as papers go: renewal equations, then determinants N and D."""
+"""What the symbols of a derivation stand for: formulas in the rates and laws, and values."""
 
+import warnings
 from collections.abc import Collection, Mapping
-from functools import cache, cached_property, partial
+from contextlib import suppress
+from functools import cache, partial
 
 import sympy
 
 from reliability_kit.engine.structure import TooLarge
 from reliability_kit.engine.symbolic import notation
-from reliability_kit.engine.symbolic.algebra import Formula, parameter_symbols, size, to_sympy
-from reliability_kit.engine.symbolic.cases import Case, NoFormula, general_case
+from reliability_kit.engine.symbolic.algebra import Formula, parameter_symbols, to_sympy
+from reliability_kit.engine.symbolic.cases import Case, NoFormula
 from reliability_kit.engine.symbolic.closed_forms import (
-    is_cut_at_values,
+    is_cut_at,
     measure_at_values,
     measure_formula,
     widest_closed_form,
 )
 from reliability_kit.engine.symbolic.cuts import races
-from reliability_kit.engine.symbolic.determinants import cofactors
 from reliability_kit.engine.symbolic.evaluation import value_of
-from reliability_kit.engine.symbolic.kernel import Path
 from reliability_kit.engine.symbolic.law_formulas import with_laws
-from reliability_kit.engine.symbolic.notation import Convolution, Named, Stieltjes, renamed
-from reliability_kit.engine.symbolic.quantities import ZERO, Quantities, Tag
-from reliability_kit.engine.symbolic.special_cases import Derived, with_special_case
-from reliability_kit.engine.symbolic.spellings import find
-from reliability_kit.model.errors import ModelError, at, quoted
-from reliability_kit.model.names import canonical, is_name
-from reliability_kit.model.system import Model, measure_list, require_model
-
-_LONG = 40  # parts; a longer D for the MTSF reads better in terms of the cofactors
+from reliability_kit.engine.symbolic.notation import Named, renamed
+from reliability_kit.engine.symbolic.renewal import Renewal
+from reliability_kit.engine.symbolic.special_cases import Derived, only_for, with_special_case
+from reliability_kit.model.errors import ModelError, ModelWarning, at
+from reliability_kit.model.names import canonical
+from reliability_kit.model.system import Model, measure_list
 
 
-class Derivation:
-    """Every step as SymPy objects. `display.steps.Steps` typesets them.
-
-    `keep` names parameters whose moves stay in the formulas although their value is 0.
-    """
-
-    t, s = notation.t, notation.s  # time and the transforms' variable, for substitution
+class Derivation(Renewal):
+    """Every step as SymPy objects. `display.steps.Steps` typesets them."""
 
     def __init__(
         self,
@@ -47,35 +39,10 @@ class Derivation:
         letters: Mapping[str, str] | None = None,
         keep: Collection[str] = (),
     ) -> None:
-        require_model(model)
-        for letter in (sojourn, *(letters or {}).values()):
-            if not (isinstance(letter, str) and is_name(letter)):
-                raise ModelError(f'{quoted(letter)} cannot be a symbol. Give a name, like "psi".')
-        self.keep, self.general_case = frozenset(keep), general_case(model, keep)
-        self.model, self.quantities = model, Quantities(self.general_case, sojourn, via)
-        self.case = self.quantities.case  # narrower, if only a special case has formulas
-        self.t, self.s = renamed(notation.t, model), renamed(notation.s, model)
-        self.measure_symbols = {
-            Named(name, self.quantities.measure_latex(name)): name for name in model.measure_names
-        }
+        super().__init__(model, sojourn, via, letters, keep)
         self.variant = cache(partial(Derivation, sojourn=sojourn, via=via))  # in this notation
-        self._letters = {measure_list(model, m)[0]: each for m, each in (letters or {}).items()}
-        self.regenerative = list(self.quantities.paths)
-        self.paths = [path for row in self.quantities.paths.values() for path in row]
-        self.non_regenerative = [s for s in self.quantities.steps if s not in self.regenerative]
-        self.basic_measures = ["mtsf", "availability", *model.tags, *model.counts]
-        self.basic_measures += ["downtime", "unavailability"]
-        self._cofactors = cache(self._find_cofactors)
         self._at_values = cache(self._find_at_values)
         self.widest_closed_form = cache(widest_closed_form)
-
-    def __getitem__(self, name: str) -> Named:
-        """The symbol with this name, such as "p01", "p16.4", "mu1'", "U3" or "N2"."""
-        return find(name, self.symbols)
-
-    @cached_property
-    def symbols(self) -> dict[str, Named]:
-        return {symbol.name: symbol for symbol in (*self.quantities.symbols, *self._parts)}
 
     def formula(self, quantity: str | Formula, chosen: bool = False) -> Formula:
         """A quantity, or an expression in quantities, in the rates and the laws' transforms.
@@ -86,19 +53,24 @@ class Derivation:
         measure = self._measure(quantity)
         if measure and not self._is_n_over_d(measure, case, chosen):
             return renamed(measure_formula(case, measure, kernels.phases, chosen), self.model)
-        formula = self.in_probabilities(quantity)
+        asked = self.ratio(measure) if measure else self._expression(quantity)
 
         def derive(case: Case) -> Derived:
-            pieces = [
-                self.quantities.unsimplified(each, case, chosen) for each in self._own(formula)
-            ]
+            formula = self.in_probabilities(asked, case=case)
+            pieces = [self.quantities.unsimplified(x, case, chosen) for x in self._own(formula)]
             laws = case.apply(formula).atoms(notation.LawFunction)
             return Derived(self.in_rates(formula, case, chosen), [*pieces, *laws])
 
+        parts = asked.atoms(Named) & self._parts.keys()
+        is_cut = any(self.case_of_parts(self._parts[part]) != case for part in parts)
+        if is_cut and not all(self._has_parts(self._parts[part]) for part in parts):
+            narrow = case.assuming(case.zeros)
+            warnings.warn(only_for(narrow.beyond(case), "no N and D"), ModelWarning, stacklevel=2)
+            return renamed(with_special_case(narrow, derive), self.model)
         # A chance is w/w = 1 for any rate w above 0, and yet 0 if w is.
-        is_chance = isinstance(formula, Named) and formula.name[0] == "p"
-        may_jump = is_chance and not self.in_rates(formula, case, chosen).has(sympy.Integral)
-        return renamed(with_special_case(case, derive, may_jump), self.model)
+        is_chance = isinstance(asked, Named) and asked.name[0] == "p"
+        may_jump = is_chance and not self.in_rates(asked, case, chosen).has(sympy.Integral)
+        return renamed(with_special_case(case, derive, is_cut or may_jump), self.model)
 
     def in_rates(self, formula: Formula, case: Case, chosen: bool = False) -> Formula:
         """An expression in the p_ij and mean times, as one formula for the whole of a case."""
@@ -115,7 +87,7 @@ class Derivation:
     def value(self, quantity: str | Formula) -> float:
         """A quantity, or an expression in quantities, at the model's values, to the last digit."""
         symbols = {name: symbol for symbol, name in self.measure_symbols.items()}
-        formula = symbols.get(self._measure(quantity)) or self.in_probabilities(quantity)
+        formula = symbols.get(self._measure(quantity)) or self._expression(quantity)
         numbers = self.case.in_numbers()
         meanings = self.meanings(formula, numbers)
         used = sympy.Tuple(formula, *meanings.values()).free_symbols
@@ -136,13 +108,20 @@ class Derivation:
                 waiting += found[symbol].atoms(Named)
         return found
 
-    def ratio_holds(self, measure: str) -> bool:
-        """False where moves that cannot happen at the model's values cut the diagram apart."""
-        return not is_cut_at_values(self.case, measure, self.quantities.kernels.phases)
+    def ratio_holds(self, measure: str, point: Case | None = None) -> bool:
+        """Whether N/D is the measure at a point. The laws' ends may cut the diagram apart too."""
+        point, phases = point or self.case.in_numbers(), self.quantities.kernels.phases
+        basic = [m for m in self.model.needed_for([measure]) if m not in self.model.measures]
+        return not any(is_cut_at(self.case_of_parts(m, point), m, phases, point) for m in basic)
 
     def _find_at_values(self, symbol: Named, numbers: Case) -> Formula:
         if symbol in self._parts:
-            return self.in_probabilities(symbol)
+            if self._parts[symbol] != "mtsf" and not self.ratio_holds("availability", numbers):
+                raise NoFormula(
+                    f"{symbol} does not hold here, as some moves cannot happen and the diagram "
+                    "falls apart. Ask for the measure itself."
+                )
+            return self.in_probabilities(symbol, case=numbers)
         if symbol not in self.measure_symbols:
             return self.quantities.unsimplified(symbol, numbers)
         measure, kernels = self.measure_symbols[symbol], self.quantities.kernels
@@ -150,7 +129,7 @@ class Derivation:
             names = {canonical(name): each for each, name in self.measure_symbols.items()}
             return to_sympy(self.model.measures[measure], parameter_symbols(self.model) | names)
         if self._is_n_over_d(measure, numbers):
-            return self.in_probabilities(measure)
+            return self.in_probabilities(measure, case=numbers)
         return measure_at_values(numbers, measure, kernels.phases)
 
     def _is_n_over_d(self, measure: str, case: Case, chosen: bool = True) -> bool:
@@ -159,174 +138,16 @@ class Derivation:
         if case.zero_at_values != self.case.off or (chosen and races(case, nodes)):
             return False
         try:
-            parts = self._own(self.in_probabilities(measure))
+            parts = self._own(self.in_probabilities(measure, case=case))
         except (NoFormula, TooLarge):
             return False
         return all(self.quantities.unsimplified(part, case, chosen) != sympy.oo for part in parts)
 
+    def _has_parts(self, measure: str) -> bool:
+        """Whether it has an N and a D in the general case."""
+        with suppress(NoFormula):
+            return bool(self.definitions(measure, case=self.case))
+        return False
+
     def _own(self, formula: Formula) -> list[Named]:
         return [each for each in formula.atoms(Named) if self.symbols.get(each.name) == each]
-
-    def _measure(self, quantity: str | Formula) -> str:
-        """The measure that this names, if any."""
-        spelling = {canonical(name): name for name in self.model.measure_names}
-        return spelling.get(canonical(quantity), "") if isinstance(quantity, str) else ""
-
-    def in_cofactors(self, formula: Formula) -> Formula:
-        """With any N or D written out in the cofactors."""
-        parts = [part for part in formula.atoms(Named) & self._parts.keys() if part.name[0] in "ND"]
-        return formula.xreplace({part: self.definitions(self._parts[part])[part] for part in parts})
-
-    def in_probabilities(self, quantity: str | Formula, short: bool = True) -> Formula:
-        """With any measure, N, D or cofactor written out in the p_ij and the mean times."""
-        if isinstance(quantity, str):
-            measure = self._measure(quantity)
-            quantity = self.ratio(measure) if measure else self[quantity]
-        formula = sympy.S(quantity)
-        while parts := formula.atoms(Named) & self._parts.keys():
-            formula = formula.xreplace(
-                {p: self.definitions(self._parts[p], short)[p] for p in parts}
-            )
-        return formula
-
-    def ratio(self, measure: str) -> Formula:
-        """The measure in the symbols N and D."""
-        if measure not in self.model.measures:
-            top, bottom = self._fraction(measure)
-            return top / bottom
-        used = [name for name in self.model.needed_for([measure]) if name != measure]
-        names = {canonical(name): self.ratio(name) for name in used}
-        return to_sympy(self.model.measures[measure], self.case.symbols | names)
-
-    def rows(self, measure: str) -> dict[str, dict[Path, Tag]]:
-        """The paths out of each state that has a renewal equation for this measure."""
-        if measure != "mtsf":
-            return self.quantities.paths
-        kernel = self.quantities.kernels.to_failure
-        return {
-            state: paths
-            for state, paths in self.quantities.failure_paths.items()
-            if self.model.states[kernel.nodes[kernel.numbers[state]].state].status != "failed"
-        }
-
-    def unknown(self, measure: str, state: str, transformed: bool = False) -> Named:
-        """A_i(t), and its like for other measures; or its transform."""
-        usual = {"mtsf": "phi", "availability": "A"} | dict.fromkeys(self.model.counts, "V")
-        tag = self.quantities.state_tag(state, None if measure in self._letters else measure)
-        letter = self._letters.get(measure) or usual.get(measure, "B")
-        stars = 1 if measure in self.model.shares else 2
-        return tag.symbol(letter, "s", stars) if transformed else tag.symbol(letter, "t")
-
-    def renewal_equations(self, measure: str) -> dict[Named, Formula]:
-        rows, equations = self.rows(measure), {}
-        for state, paths in rows.items():
-            events, parts = self._events(measure, state), []
-            letter, join = ("q", Convolution) if measure in self.model.shares else ("Q", Stieltjes)
-            groups: dict[tuple[str, int], Formula] = {}
-            for path, tag in paths.items():
-                key = path.target, events.get(path, 0)
-                groups[key] = groups.get(key, ZERO) + tag.symbol(letter, "t")
-            for (target, count), kernel in groups.items():
-                later = count + self.unknown(measure, target)
-                parts.append(join(kernel, later) if target in rows else kernel)
-            if not events and (reward := self.reward(measure, state, "t")) != 0:
-                parts.append(reward if join is Convolution else Convolution(reward, 1))
-            equations[self.unknown(measure, state)] = sympy.Add(*parts)
-        return equations
-
-    def linear_system(self, measure: str) -> tuple[Formula, Formula, Formula]:
-        """The transformed equations as matrix x unknowns = constants."""
-        rows = self.rows(measure)
-        position = {state: index for index, state in enumerate(rows)}
-        matrix, constants = sympy.eye(len(rows)), sympy.zeros(len(rows), 1)
-        for state, paths in rows.items():
-            events = self._events(measure, state)
-            if not events:
-                constants[position[state]] = self.reward(measure, state, "s")
-            for path, tag in paths.items():
-                transform = tag.symbol("q", "s", 1)
-                if path.target in rows:
-                    matrix[position[state], position[path.target]] -= transform
-                constants[position[state]] += (
-                    events.get(path, int(path.target not in rows)) * transform
-                )
-        unknowns = sympy.Matrix([self.unknown(measure, state, transformed=True) for state in rows])
-        return matrix, unknowns, constants
-
-    def reward(self, measure: str, state: str, at: str) -> Formula:
-        """M_i or its like, at "t", "s" or "0"; or zero where there is none."""
-        kernel = self.quantities.kernels.long_run
-        if measure == "mtsf" or measure not in kernel[state].rewards:
-            return ZERO
-        tag = self.quantities.state_tag(state, measure)
-        return tag.symbol(self.quantities.reward_letter(measure), at, int(at != "t"))
-
-    def definitions(self, measure: str, short: bool = True) -> dict[Named, Formula]:
-        """The cofactors, then N and D in terms of them. `short` uses that rows sum to 1."""
-        to_failure = measure == "mtsf"
-        with at(self.model.source):
-            weights, determinant = self._cofactors(to_failure, short)
-        named = {state: self._cofactor(state, to_failure) for state in weights}
-        times = sum(u * self.quantities.cycle_time(state, to_failure) for state, u in named.items())
-        top, bottom = self._fraction(measure)
-        found = {named[state]: formula for state, formula in weights.items()}
-        if to_failure:
-            rows = self.rows("mtsf")
-            chances = {state: self._chances(paths).items() for state, paths in rows.items()}
-            failing = (
-                named[s] * p for s in rows for path, p in chances[s] if path.target not in rows
-            )
-            if short and size(determinant) > _LONG:
-                determinant = sympy.Add(*failing)
-            return found | {top: sympy.S(times), bottom: determinant}
-        earned = sum(u * self._per_visit(measure, state) for state, u in named.items())
-        return found | {top: sympy.S(earned), bottom: times}
-
-    def _fraction(self, measure: str) -> tuple[Named, Named]:
-        place = self.basic_measures.index(measure) + 1
-        above, below = str(place), str(min(place, 2))
-        return Tag(above, above).symbol("N"), Tag(below, below).symbol("D")
-
-    def _cofactor(self, state: str, to_failure: bool) -> Named:
-        return self.quantities.state_tag(state).symbol("u" if to_failure else "U")
-
-    @cached_property
-    def _parts(self) -> dict[Named, str]:
-        """Each N, D and cofactor, with a measure that defines it."""
-        parts = {part: m for m in reversed(self.basic_measures) for part in self._fraction(m)}
-        parts |= {self._cofactor(state, True): "mtsf" for state in self.rows("mtsf")}
-        return parts | {self._cofactor(state, False): "availability" for state in self.regenerative}
-
-    def _events(self, measure: str, state: str) -> dict[Path, int]:
-        """How many events each path counts, if that is the same whenever it is taken."""
-        if measure not in self.model.counts:
-            return {}
-        counted = self.quantities.kernels.long_run[state].counted[measure]
-        known = {path: count for path, count in counted.items() if count is not None}
-        return known if len(known) == len(counted) else {}
-
-    def _per_visit(self, measure: str, state: str) -> Formula:
-        """The mean reward from entering a state until the next regeneration, in plain terms."""
-        if events := self._events(measure, state):
-            chances = self._chances(self.quantities.paths[state])
-            same = set(events.values())
-            return same.pop() if len(same) == 1 else sum(n * chances[p] for p, n in events.items())
-        kernel = self.quantities.kernels.long_run
-        own = kernel.nodes[kernel.numbers[state]].state
-        if measure in self.model.shares_of(own):
-            earning = {measure in self.model.shares_of(each) for each in kernel[state].passed}
-            if earning != {True, False}:
-                return self.quantities.sojourn_time(state, 1 if True in earning else 0)
-        return self.reward(measure, state, "0")
-
-    @staticmethod
-    def _chances(paths: Mapping[Path, Tag]) -> dict[Path, Formula]:
-        return {p: tag.symbol("p") if len(paths) > 1 else sympy.S.One for p, tag in paths.items()}
-
-    def _find_cofactors(self, to_failure: bool, short: bool) -> tuple[dict[str, Formula], Formula]:
-        rows = self.rows("mtsf" if to_failure else "availability")
-        chances: dict[str, dict[str, Formula]] = {state: {} for state in rows}
-        for state, paths in rows.items():
-            for path, chance in self._chances(paths).items():
-                chances[state][path.target] = chances[state].get(path.target, ZERO) + chance
-        return cofactors(chances, self.model.initial, to_failure, short)

@@ -17,7 +17,7 @@ from flint import acb, arb, fmpq
 from reliability_kit.engine.symbolic.algebra import Formula
 from reliability_kit.engine.symbolic.cases import Case, NoFormula
 from reliability_kit.engine.symbolic.law_formulas import law_range, with_laws
-from reliability_kit.engine.symbolic.notation import LawFunction
+from reliability_kit.engine.symbolic.notation import LawFunction, Named
 from reliability_kit.engine.symbolic.quadrature import Ball, RunningIntegral, working_bits
 from reliability_kit.model.system import Model
 
@@ -36,8 +36,8 @@ _OPERATIONS: dict[Any, Any] = {
     sympy.RisingFactorial: lambda x, count: x.rising(count),
     sympy.Min: lambda *parts: min(parts, key=lambda x: x.real.mid()),
     sympy.Max: lambda *parts: max(parts, key=lambda x: x.real.mid()),
-    # A fixed delay has no density, so its whole mass stands for one at that instant.
-    sympy.DiracDelta: lambda x: acb(int(x.contains(0))),
+    # A fixed delay has no density. A spike stands for it, and not of height 1, or g² would be g.
+    sympy.DiracDelta: lambda x: acb(2 if x.contains(0) else 0),
     # Balls that overlap are taken as equal, as no two typed values are so close.
     sympy.Eq: lambda left, right: left.overlaps(right),
     sympy.Ne: lambda left, right: not left.overlaps(right),
@@ -98,9 +98,9 @@ class _Evaluation:
         self.known: dict[Formula, Ball] = {}
 
     def real(self, formula: Formula) -> Ball:
-        endless = {symbol for symbol, meaning in self.meanings.items() if meaning is sympy.oo}
-        if endless and formula.free_symbols & endless:
-            formula = formula.xreplace(dict.fromkeys(endless, sympy.oo))
+        if any(meaning is sympy.oo for meaning in self.meanings.values()):
+            while named := formula.atoms(Named) & self.meanings.keys():
+                formula = formula.xreplace({symbol: self.meanings[symbol] for symbol in named})
         if not (ball := self.value(formula)).is_finite() and formula.has(sympy.oo, -sympy.oo):
             return self._with_infinity(formula)
         return ball.real if ball.imag.contains(0) and ball.is_finite() else arb.nan()

@@ -107,7 +107,7 @@ def law_formulas(case: Case, clock: str) -> LawFormulas:
     if law.family not in _FAMILIES:
         raise NoFormula(
             f"clock {clock}: {law} is known only by its numbers, so it has no formula. "
-            f"Ask for the formula in {clock}*(s), or use solve."
+            "Give it a law by name, keep to formulas for any law, or use solve."
         )
     return _FAMILIES[law.family](*(case.of(argument) for _, argument in law.keywords))
 

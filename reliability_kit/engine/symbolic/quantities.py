@@ -9,19 +9,32 @@ import sympy
 
 from reliability_kit.engine.cycles import TIME
 from reliability_kit.engine.structure import Node, TooLarge
-from reliability_kit.engine.symbolic.algebra import Formula, is_zero, parameter_symbols, size, tidy
+from reliability_kit.engine.symbolic.algebra import (
+    Formula,
+    divisors,
+    is_zero,
+    parameter_symbols,
+    size,
+    tidy,
+)
 from reliability_kit.engine.symbolic.cases import Case
 from reliability_kit.engine.symbolic.kernel import Kernel, Path, node_name
 from reliability_kit.engine.symbolic.kernels import Kernels, most_general_kernels
 from reliability_kit.engine.symbolic.law_formulas import with_laws
 from reliability_kit.engine.symbolic.notation import (
+    LawFunction,
     Named,
     latex_name,
     state_indices,
     upright,
     variables,
 )
-from reliability_kit.engine.symbolic.signals import first_moment, laplace, readable
+from reliability_kit.engine.symbolic.signals import (
+    first_moment,
+    in_density_transforms,
+    laplace,
+    readable,
+)
 from reliability_kit.engine.symbolic.special_cases import widest
 from reliability_kit.model.errors import at, unknown
 from reliability_kit.model.names import canonical
@@ -92,8 +105,10 @@ class Quantities:
                 raise
             return self.unsimplified(symbol, case, False)
         # Only time in states that are never left can be infinite, or divide by zero.
-        endless = result.replace(sympy.Integral, lambda *_: sympy.Dummy()).has(sympy.oo, sympy.zoo)
-        return sympy.oo if endless or result is sympy.nan else result
+        outside = result.replace(sympy.Integral, lambda *_: sympy.Dummy())
+        loops = (each for each in divisors(outside) if each.has(LawFunction))
+        never_left = any(tidy(in_density_transforms(each)) == 0 for each in loops)
+        return sympy.oo if never_left or outside.has(sympy.oo, sympy.zoo, sympy.nan) else result
 
     def _formula(self, symbol: Named, case: Case, chosen: bool) -> Formula:
         """In the rates and g*(s), or with `chosen` for the model's own laws."""

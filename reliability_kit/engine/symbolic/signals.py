@@ -112,8 +112,7 @@ def laplace(signal: Formula, at: Formula = s) -> Formula:
         return 1 / (1 - laplace(signal.args[0], at))
     if signal.has(Convolution):
         return sympy.Add(*(laplace(part, at) for part in signal.args))
-    cdfs = [law for law in signal.atoms(LawFunction) if law.kind == "cdf"]
-    signal = signal.xreplace({law: 1 - law_function(law.clock, "sf")(*law.args) for law in cdfs})
+    signal = in_survival_functions(signal)
     parts = []
     for (power, rate, factor), coefficient in terms(signal).items():
         if factor == 1 and at + rate == 0:
@@ -143,6 +142,12 @@ def first_moment(signal: Formula) -> Formula:
         first_moment(part) * sympy.Mul(*masses[:i], *masses[i + 1 :])
         for i, part in enumerate(signal.args)
     )
+
+
+def in_survival_functions(formula: Formula) -> Formula:
+    """With each distribution function written as 1 less the survival function."""
+    cdfs = [law for law in formula.atoms(LawFunction) if law.kind == "cdf"]
+    return formula.xreplace({law: 1 - law_function(law.clock, "sf")(*law.args) for law in cdfs})
 
 
 def in_density_transforms(formula: Formula) -> Formula:

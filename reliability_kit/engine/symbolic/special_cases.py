@@ -7,11 +7,13 @@ import sympy
 
 from reliability_kit.engine.phases import all_phases, shape_of
 from reliability_kit.engine.structure import Overlap, TooLarge
-from reliability_kit.engine.symbolic.algebra import Formula, size, tidy
+from reliability_kit.engine.symbolic.algebra import Formula, divisors, size, tidy
 from reliability_kit.engine.symbolic.cases import Case, NoFormula, clock_rates
 from reliability_kit.engine.symbolic.notation import LawFunction
+from reliability_kit.engine.symbolic.signals import in_density_transforms
 
 Result = TypeVar("Result")
+_ROUNDING = sympy.Rational(1, 10**15)  # relative: 0.1 + 0.2 is 0.3 to within this
 _LONGEST_COMPARED = 5000  # terms
 
 
@@ -51,28 +53,48 @@ def with_special_case(case: Case, derive: Callable[[Case], Derived], cut: bool =
 
     It cannot hold where it divides by zero, and may not where the zero rates `cut` the diagram.
     """
-    general = special = derive(case)
     narrow = case.assuming(case.zeros) if cut else case
-    if narrow != case:
-        special = derive(narrow)
-    while divisors := _zero_divisors(narrow, special.pieces):
-        involved = [zero for zero in narrow.zeros if zero.free_symbols & divisors[0].free_symbols]
-        narrower = narrow.assuming(involved or divisors[:1])
+    general = special = derive(narrow)
+    while found := _zero_divisors(narrow, special.pieces):
+        involved = [zero for zero in narrow.zeros if zero.free_symbols & found[0].free_symbols]
+        narrower = narrow.assuming(involved or found[:1])
         if narrower == narrow:
             break
         narrow, special = narrower, derive(narrower)
-    if narrow == case or _covers(general, special.formula, case, narrow):
+    if narrow == case:
+        return special.formula
+    equations = (_equation(symbol, value, case) for symbol, value in narrow.beyond(case).items())
+    first = special.formula, sympy.And(*equations)
+    general = derive(case) if cut else general
+    if _covers(general, special.formula, case, narrow):
         return general.formula
-    condition = sympy.And(*(sympy.Eq(*pair) for pair in narrow.beyond(case).items()))
-    return sympy.Piecewise((special.formula, condition), (general.formula, True))
+    return sympy.Piecewise(first, (general.formula, True))
+
+
+def general_branch(formula: Formula) -> Formula:
+    """Without the case that comes first for equal rates or a rate of zero."""
+    if not formula.is_Piecewise:
+        return formula
+    return sympy.Piecewise(
+        *(pair for pair in formula.args if not pair.cond.has(sympy.Eq, sympy.Abs))
+    )
+
+
+def _equation(symbol: Formula, value: Formula, case: Case) -> Formula:
+    """With room for rounding where the model's own values, as floats, would miss it."""
+    numbers = [case.values[each] for each in value.free_symbols] + [*value.atoms(sympy.Rational)]
+    exact_in_floats = all(sympy.Rational(float(each)) == each for each in numbers)
+    if value.is_Symbol or (exact_in_floats and value.is_polynomial()):
+        return sympy.Eq(symbol, value)
+    return abs(symbol - value) <= _ROUNDING * sum(map(abs, sympy.Add.make_args(value)))
 
 
 def _covers(general: Derived, special: Formula, case: Case, narrow: Case) -> bool:
     """Whether the general formula gives the special one, so that two cases would say nothing."""
-    if _zero_divisors(case, general.pieces):  # they may have cancelled since
-        hidden = any(each.has(sympy.Integral) for each in _divisors(general.formula))
-        if hidden or _zero_divisors(case, [general.formula]):
-            return False
+    # A divisor of zero may have cancelled since, or may hide behind an integral.
+    suspects = divisors(general.formula) if _zero_divisors(case, general.pieces) else set()
+    if any(each.has(sympy.Integral) or case.vanishes(each) for each in suspects):
+        return False
     there = narrow.apply(general.formula)
     try:
         return bool(there == special or tidy(there - special, _LONGEST_COMPARED) == 0)
@@ -80,25 +102,21 @@ def _covers(general: Derived, special: Formula, case: Case, narrow: Case) -> boo
         return False
 
 
-def _divisors(formula: Formula) -> set[Formula]:
-    return {part.base for part in formula.atoms(sympy.Pow) if part.exp.is_negative}
-
-
 def _zero_divisors(case: Case, pieces: Iterable[Formula]) -> list[Formula]:
     """What the pieces divide by that is zero at the model's values, the simplest first."""
     whole = sympy.Tuple(*pieces)
-    divisors = {each for each in _divisors(whole) if not each.has(sympy.Integral)}
+    suspects = {in_density_transforms(x) for x in divisors(whole) if not x.has(sympy.Integral)}
     for law in whole.atoms(LawFunction):
         # These transforms are written with their argument below the line.
         is_uniform = case.model.clocks[law.clock].family == "Uniform"
         if law.args[0] != 0 and (law.kind == "sf*" or (law.kind == "pdf*" and is_uniform)):
-            divisors.add(law.args[0])
+            suspects.add(law.args[0])
     # A clock whose rate is zero never fires, so it has no mean, and no integral over it holds.
     over_all_time = {law for law in whole.atoms(LawFunction) if law.args[0] == 0}
     over_all_time.update(*(each.atoms(LawFunction) for each in whole.atoms(sympy.Integral)))
     rates = clock_rates(case.model)
-    divisors |= {case.of(rates[law.clock]) for law in over_all_time if law.clock in rates}
-    return sorted(filter(case.vanishes, divisors), key=lambda each: (size(each), str(each)))
+    suspects |= {case.of(rates[law.clock]) for law in over_all_time if law.clock in rates}
+    return sorted(filter(case.vanishes, suspects), key=lambda each: (size(each), str(each)))
 
 
 def _narrowing(case: Case) -> Iterator[Case]:

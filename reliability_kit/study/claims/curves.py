@@ -17,14 +17,13 @@ from reliability_kit.engine.symbolic.closed_forms import widest_closed_form
 from reliability_kit.engine.symbolic.derivation import Derivation
 from reliability_kit.engine.symbolic.evaluation import ball_of
 from reliability_kit.engine.symbolic.notation import Named
-from reliability_kit.engine.symbolic.special_cases import only_for
+from reliability_kit.engine.symbolic.special_cases import general_branch, only_for
 from reliability_kit.model.errors import ModelError, quoted
 from reliability_kit.model.expressions import parse
 from reliability_kit.model.names import canonical
 from reliability_kit.model.system import Model
 from reliability_kit.study.claims.claims_file import Side, Statement
 from reliability_kit.study.formulas.reading import read_formula
-from reliability_kit.study.formulas.senses import general_branch
 from reliability_kit.study.tables.check import values_at
 from reliability_kit.study.tables.headings import find
 from reliability_kit.study.tables.printed_numbers import NOISE

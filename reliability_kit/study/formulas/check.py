@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 
 from reliability_kit.engine.phases import shape_of
+from reliability_kit.engine.structure import TooLarge
 from reliability_kit.engine.symbolic.cases import NoFormula
 from reliability_kit.engine.symbolic.derivation import Derivation
 from reliability_kit.engine.symbolic.special_cases import equalities
@@ -59,10 +60,16 @@ def compare_formula(
     keep = derivation.keep | {canonical(symbol.name) for symbol in needed}
     if needed:
         comparison = read(derivation.variant(original, keep=keep))
-    checks, cases = [], ""
+    checks: list[FormulaCheck] = []
+    cases = ""
     for model in _special_models(comparison):
         if model != original:
-            comparison = read(derivation.variant(model, keep=keep))
+            try:
+                comparison = read(derivation.variant(model, keep=keep))
+            except (NoFormula, TooLarge):
+                if not checks:
+                    raise
+                continue  # more phases may have no formula, and the verdict names its cases
         checks.append(comparison.result())
         if not checks[-1].equal:
             return checks[-1]

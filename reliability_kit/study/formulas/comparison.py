@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import sympy
 
 from reliability_kit.engine.structure import TooLarge
-from reliability_kit.engine.symbolic.algebra import Formula, exact_values
+from reliability_kit.engine.symbolic.algebra import Formula, exact_values, tidy
 from reliability_kit.engine.symbolic.cases import Case, NoFormula
 from reliability_kit.engine.symbolic.derivation import Derivation
 from reliability_kit.engine.symbolic.notation import Convolution, Named, renamed, s, t
@@ -59,7 +59,8 @@ class Comparison:
         self.put_in = derivation.case.beyond(derivation.general_case)
         parameters = derivation.case.values.keys()
         changes = {k: v for k, v in given.items() if {k, *v.free_symbols} <= parameters}
-        case = derivation.case.given({k: derivation.case.apply(v) for k, v in changes.items()})
+        resolved = _resolved(changes).items()
+        case = derivation.case.given({k: derivation.case.apply(v) for k, v in resolved})
         # A clock's shares sum to 1 in any valid model, so a print may make use of that.
         splits = case.model.outline.splits
         self.case = case.assuming(sum(map(case.of, shares)) - 1 for shares in splits)
@@ -85,7 +86,8 @@ class Comparison:
         points = [home] * (not self.case.zeros)
         if points and here.is_plain_to_see:
             return self._differs(here, home, first)
-        digits, faint = [], None
+        digits = []
+        faint: tuple[Reading, Case, Mapping[Formula, Formula]] | None = None
         for point in points + ordinary_points(self.case):
             for variables in times_to_try(point, {*first}):
                 reading = self._read(point, variables)
@@ -96,15 +98,31 @@ class Comparison:
                 if reading.differ:
                     faint = faint or (reading, point, variables)
                 digits += [reading.digits] if point is not home else []
+        # Two sides near 1 can hide a tiny difference, which shows once algebra has taken it out.
+        if not faint and (place := self._where_difference_shows({*first})):
+            faint = self._read(*place), *place
         if faint:
             return self._differs(*faint)
         if min(digits) < _FEWEST_DIGITS:
-            raise self.obstacle or NoFormula(
+            if self.obstacle:
+                raise NoFormula(f"algebra does not show the two equal, and {self.obstacle}")
+            raise NoFormula(
                 "algebra cannot tell whether the two are equal, and at some ordinary values one "
                 "of them has no value to compare. Does the printed formula divide by zero?"
             )
         how = f"to {min(digits)} digits at {len(digits)} points (not by algebra)"
         return self._equal(f"for the model's laws, {how}", here, first)
+
+    def _where_difference_shows(
+        self, variables: set[Formula]
+    ) -> tuple[Case, Mapping[Formula, Formula]] | None:
+        point = ordinary_points(self.case)[0]
+        with suppress(TooLarge, NoFormula, ZeroDivisionError):
+            difference = tidy(self.senses.for_any_law(self.typed - self.wanted))
+            for values in times_to_try(point, variables):
+                if read_at(self.derivation, (difference, sympy.S.Zero), point, values).differ:
+                    return point, values
+        return None
 
     def _variables(self) -> set[Formula]:
         """Which of t and s the two sides depend on."""
@@ -132,6 +150,8 @@ class Comparison:
         return {str(self._shown(symbol)): float(value) for symbol, value in values.items()}
 
     def _equal(self, how: str, here: Reading, variables: Mapping[Formula, Formula]) -> FormulaCheck:
+        if here.is_plain_to_see:
+            how += ", but not at the model's own values, which cut the diagram apart"
         # Where the print is 0/0, as at equal rates, it is read as its limit.
         printed = here.derived if math.isnan(here.printed) else here.printed
         sides = self._shown(self.wanted), self._shown(self.typed)
@@ -143,7 +163,8 @@ class Comparison:
         part, excess = "formula", None
         with suppress(TooLarge, NoFormula, ZeroDivisionError):
             part, excess = excess_of(self.typed, self.wanted, self.senses)
-            excess = None if excess.has(sympy.zoo, sympy.nan) else self._shown(excess)
+            endless = excess.has(sympy.zoo, sympy.nan) or math.isinf(reading.derived)
+            excess = None if endless else self._shown(excess)
         moved = {}
         if point != self.home or self.own_values != exact_values(point.model):
             moved = {
@@ -163,3 +184,12 @@ class Comparison:
             used = sides.free_symbols | self.derivation.case.beyond(Case(self.case.model)).keys()
             return {symbol: value for symbol, value in values.items() if symbol in used}
         return values
+
+
+def _resolved(changes: dict[Formula, Formula]) -> dict[Formula, Formula]:
+    """a = b and b = c make a = c. Changes that go round in a circle are all made at once."""
+    resolved = changes
+    for _ in changes:
+        resolved = {symbol: value.xreplace(changes) for symbol, value in resolved.items()}
+    is_circle = any(value.free_symbols & changes.keys() for value in resolved.values())
+    return changes if is_circle else resolved

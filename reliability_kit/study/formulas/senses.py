@@ -12,7 +12,12 @@ from reliability_kit.engine.symbolic.algebra import Field, Formula, has_roots, i
 from reliability_kit.engine.symbolic.cases import Case, NoFormula
 from reliability_kit.engine.symbolic.derivation import Derivation
 from reliability_kit.engine.symbolic.notation import Named, t
-from reliability_kit.engine.symbolic.signals import collected, in_density_transforms
+from reliability_kit.engine.symbolic.signals import (
+    collected,
+    in_density_transforms,
+    in_survival_functions,
+)
+from reliability_kit.engine.symbolic.special_cases import general_branch
 from reliability_kit.model.errors import ModelError
 from reliability_kit.study.formulas.row_sums import row_sums
 
@@ -35,7 +40,8 @@ class Senses:
         for sense, written in senses.items():
             with suppress(TooLarge, NoFormula, ZeroDivisionError):
                 if written(typed).has(sympy.zoo, sympy.nan):
-                    raise ModelError("the printed formula divides by zero, as rows sum to 1.")
+                    cause = "as rows sum to 1" if "rows" in sense else "in the case that is given"
+                    raise ModelError(f"the printed formula divides by zero, {cause}.")
                 if _is_zero(written(typed - wanted)):
                     return sense
         return None
@@ -45,19 +51,18 @@ class Senses:
         measures = {s: steps.measure_symbols[s] for s in formula.atoms(Named) & self._measures}
         if self.case.off != steps.case.off and measures:
             raise NoFormula("with a move switched off, a measure may not be N/D.")
-        return steps.in_cofactors(
-            formula.xreplace({s: steps.ratio(m) for s, m in measures.items()})
-        )
+        ratios = {symbol: steps.ratio(measure) for symbol, measure in measures.items()}
+        return steps.in_cofactors(formula.xreplace(ratios), self.case)
 
     def in_symbols(self, formula: Formula) -> Formula:
-        return self.derivation.in_probabilities(self.in_cofactors(formula))
+        return self.derivation.in_probabilities(self.in_cofactors(formula), case=self.case)
 
     def with_rows_summed(self, formula: Formula) -> Formula:
         return row_sums(self.derivation).reduced(self.in_symbols(formula))
 
     def for_any_law(self, formula: Formula) -> Formula:
         general = self.derivation.in_rates(self.in_symbols(formula), self.case)
-        return in_density_transforms(general).xreplace(self.given)
+        return in_survival_functions(in_density_transforms(general)).xreplace(self.given)
 
     def for_chosen_laws(self, formula: Formula) -> Formula:
         steps, closed = self.derivation, {}
@@ -66,19 +71,12 @@ class Senses:
             if reason:
                 raise NoFormula(reason)
             closed[symbol] = general_branch(found)
-        written = steps.in_rates(steps.in_probabilities(formula), self.case, chosen=True)
+        written = steps.in_rates(steps.in_probabilities(formula, case=self.case), self.case, True)
         return written.xreplace(closed).xreplace(self.given)
 
     @property
     def _measures(self) -> set[Named]:
         return set(self.derivation.measure_symbols)
-
-
-def general_branch(formula: Formula) -> Formula:
-    """Without the case that comes first for equal rates or a rate of zero."""
-    if not formula.is_Piecewise or not formula.args[0].cond.has(sympy.Eq):
-        return formula
-    return sympy.Piecewise(*(pair for pair in formula.args if not pair.cond.has(sympy.Eq)))
 
 
 def _is_zero(difference: Formula) -> bool:
