@@ -70,6 +70,13 @@ def test_a_branch_of_weight_zero_into_a_trap():
     assert "but not at the model's own values" in rk.check_formula(model, "availability", "0").how
 
 
+def test_a_case_names_only_the_zeros_that_matter():
+    states = dict(with_trap().states)
+    states["S1"] = State("failed", [Move("S0", rate="1"), Move("S0", rate="1 - a")])
+    model = rebuilt(with_trap(), states=states).with_values(a=1)
+    assert at(rk.closed_form(model, "availability"), model, a=0.5) == close(1.5 / 1.6)
+
+
 def test_only_the_models_own_case_has_an_n_and_a_d():
     steps = rk.derive(with_trap("down"))
     assert steps.value(steps["N1"] / steps["D1"]) == 10

@@ -19,8 +19,10 @@ from random_models import rebuilt
 import reliability_kit as rk
 from reliability_kit.display.maths.outline import sections
 from reliability_kit.engine.structure import Overlap, TooLarge
-from reliability_kit.engine.symbolic.cases import NoFormula
-from reliability_kit.engine.symbolic.evaluation import number
+from reliability_kit.engine.symbolic.algebra import exact
+from reliability_kit.engine.symbolic.cases import Case, NoFormula, general_case
+from reliability_kit.engine.symbolic.closed_forms import widest_closed_form
+from reliability_kit.engine.symbolic.evaluation import ball_of, number
 
 SEEDS = range(*map(int, os.environ.get("EDGE_SEEDS", "0:20").split(":")))
 RESTARTS = 2.0  # the rate at which transient's results are held against solve's
@@ -104,6 +106,30 @@ def test_derivations_hold_at_the_models_values_and_at_others(seed):
             other = elsewhere(model, seed, {symbol.name for symbol in formula.free_symbols})
             if not caught:
                 assert number(formula, other) == same(rk.solve(other, measure)[measure])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_sensitivities_are_the_slopes_of_the_closed_form(seed):
+    model, results = solvable(seed)
+    measure = ("mtsf", "availability")[seed % 2]
+    measure = measure if results[measure] < np.inf else "availability"
+    with special_cases():
+        formula, _, reason = widest_closed_form(general_case(model, keep="abcp"), measure)
+    if reason or formula.has(sympy.Integral):
+        pytest.skip("it has no general formula that is quick to work out")
+    with warnings.catch_warnings(action="ignore"):  # of jumps, which are left out
+        slopes = rk.sensitivities(model, measure, [*"abpT"])
+    for name, slope in slopes.items():
+        symbol, value = sympy.Symbol(name), exact(model.parameters[name])
+        step = sympy.Rational(-1 if (name, value) == ("p", 1) else 1, 10**60)
+        ends = [Case(model, ((symbol, value + count * step),)) for count in (1, 2)]
+        near, far = (ball_of(formula, end, {}, 140) for end in ends)
+        expected = float((far.mid() - near.mid()) * step.q * step.p)
+        if np.isnan(expected):  # the formula is 0/0 where only some of its coincidences hold
+            continue
+        # A small elasticity is held to an absolute error.
+        least = 1e-7 * results[measure] / float(value) if value else 1e-30
+        assert slope == pytest.approx(expected, rel=1e-6, abs=least), name
 
 
 def restarted(model, until_failure):

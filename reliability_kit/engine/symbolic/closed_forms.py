@@ -112,8 +112,15 @@ def measure_formula(case: Case, measure: str, phases: Phases, chosen: bool) -> F
 
     if not case.zeros and phases.keys() == case.model.clocks.keys():
         return derive(case).formula  # with rates alone, all above zero, no divisor is zero
-    cut = bool(case.zeros) and is_cut_at(case, measure, phases, case.in_numbers(), chosen)
-    return with_special_case(case, derive, cut)
+    # Only the zeros that cut the diagram make a case, so that it holds as the others move.
+    zeros, point = case.zeros, case.in_numbers()
+    for zero in case.zeros:
+        others = [each for each in zeros if each != zero]
+        if not is_cut_at(case.assuming(others), measure, phases, point, by_laws=False):
+            zeros = others
+    if zeros != case.zeros and chosen and is_cut_at(case.assuming(zeros), measure, phases, point):
+        zeros = case.zeros  # they cut it together with the laws' ends
+    return with_special_case(case, derive, zeros)
 
 
 def measure_at_values(case: Case, measure: str, phases: Phases) -> Formula:

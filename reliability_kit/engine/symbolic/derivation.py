@@ -70,7 +70,9 @@ class Derivation(Renewal):
         # A chance is w/w = 1 for any rate w above 0, and yet 0 if w is.
         is_chance = isinstance(asked, Named) and asked.name[0] == "p"
         may_jump = is_chance and not self.in_rates(asked, case, chosen).has(sympy.Integral)
-        return renamed(with_special_case(case, derive, is_cut or may_jump), self.model)
+        return renamed(
+            with_special_case(case, derive, case.zeros * (is_cut or may_jump)), self.model
+        )
 
     def in_rates(self, formula: Formula, case: Case, chosen: bool = False) -> Formula:
         """An expression in the p_ij and mean times, as one formula for the whole of a case."""

@@ -83,9 +83,10 @@ class SymbolicPeriods:
                         generator[row, loop.index(edge.target)] += self.weight(edge)
         rates = [tidy(-generator[0])] if len(loop) == 1 else _decay_rates(generator)
         if not rates:
+            states = dict.fromkeys(nodes[number].state for number in loop)
             raise NoFormula(
                 f"clock {nodes[loop[0]].clocks[0]} keeps its age round a loop of states "
-                f"({', '.join(nodes[number].state for number in loop)}), whose rates of decay are "
+                f"({', '.join(states)}), whose rates of decay are "
                 "roots of a polynomial of degree above 2. Use solve, or a phase-type law."
             )
         shape, matrix = decaying(rates[0]), sympy.eye(len(loop))

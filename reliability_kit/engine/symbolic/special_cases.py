@@ -1,6 +1,6 @@
 """When a general formula is not enough: it does not exist, or fails at the model's own values."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 import sympy
@@ -48,12 +48,14 @@ def equalities(put_in: Mapping[Formula, Formula]) -> str:
     return ", ".join(f"{symbol} = {value}" for symbol, value in put_in.items())
 
 
-def with_special_case(case: Case, derive: Callable[[Case], Derived], cut: bool = False) -> Formula:
+def with_special_case(
+    case: Case, derive: Callable[[Case], Derived], zeros: Sequence[Formula] = ()
+) -> Formula:
     """The general formula; and first that for the model's values, if it does not hold there.
 
-    It cannot hold where it divides by zero, and may not where the zero rates `cut` the diagram.
+    It cannot hold where it divides by zero, and may not where the given `zeros` are zero.
     """
-    narrow = case.assuming(case.zeros) if cut else case
+    narrow = case.assuming(zeros)
     general = special = derive(narrow)
     while found := _zero_divisors(narrow, special.pieces):
         involved = [zero for zero in narrow.zeros if zero.free_symbols & found[0].free_symbols]
@@ -65,7 +67,7 @@ def with_special_case(case: Case, derive: Callable[[Case], Derived], cut: bool =
         return special.formula
     equations = (_equation(symbol, value, case) for symbol, value in narrow.beyond(case).items())
     first = special.formula, sympy.And(*equations)
-    general = derive(case) if cut else general
+    general = derive(case) if zeros else general
     if _covers(general, special.formula, case, narrow):
         return general.formula
     return sympy.Piecewise(first, (general.formula, True))
