@@ -145,6 +145,15 @@ def test_a_folded_loop_that_is_never_left():
     assert (at(formula, model), at(formula, model, p=1)) == (math.inf, close(math.e))
 
 
+def test_a_folded_state_that_is_neither_left_nor_entered():
+    states = {
+        "S0": State("up", [Move("S1", rate="1 - c"), Move("S0", rate="c")]),
+        "S1": State("failed", [Move("S0", rate="a")], regenerative=False),
+    }
+    model = rk.Model(initial="S0", parameters={"c": 1, "a": 0}, states=states, measures={"x": "a"})
+    assert at(rk.derive(model).formula("mu0'"), model) == 1
+
+
 def test_a_loop_whose_rates_of_decay_are_surds(tmp_path):
     assert rk.derive(edge("loop")).value("mtsf") == close(27.6202746513, 1e-11)
     assert "No formula" not in page(edge("loop"))

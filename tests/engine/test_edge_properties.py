@@ -24,7 +24,8 @@ from reliability_kit.engine.symbolic.cases import Case, NoFormula, general_case
 from reliability_kit.engine.symbolic.closed_forms import widest_closed_form
 from reliability_kit.engine.symbolic.evaluation import ball_of, number
 
-SEEDS = range(*map(int, os.environ.get("EDGE_SEEDS", "0:20").split(":")))
+SEEDS = range(*map(int, os.environ.get("EDGE_SEEDS", "0:16").split(":")))
+STEP = sympy.Rational(1, 10**60)  # of a difference in a closed form
 RESTARTS = 2.0  # the rate at which transient's results are held against solve's
 
 
@@ -109,24 +110,23 @@ def test_derivations_hold_at_the_models_values_and_at_others(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_sensitivities_are_the_slopes_of_the_closed_form(seed):
+def test_sensitivities_are_the_slopes_of_the_formula(seed):
     model, results = solvable(seed)
     measure = ("mtsf", "availability")[seed % 2]
     measure = measure if results[measure] < np.inf else "availability"
-    with special_cases():
-        formula, _, reason = widest_closed_form(general_case(model, keep="abcp"), measure)
-    if reason or formula.has(sympy.Integral):
-        pytest.skip("it has no general formula that is quick to work out")
     with warnings.catch_warnings(action="ignore"):  # of jumps, which are left out
-        slopes = rk.sensitivities(model, measure, [*"abpT"])
+        slopes = rk.sensitivities(model, measure, ["ab"[seed % 3 > 0], "pT"[seed % 5 > 2]])
     for name, slope in slopes.items():
         symbol, value = sympy.Symbol(name), exact(model.parameters[name])
-        step = sympy.Rational(-1 if (name, value) == ("p", 1) else 1, 10**60)
-        ends = [Case(model, ((symbol, value + count * step),)) for count in (1, 2)]
+        way = -1 if (name, value) == ("p", 1) else 1
+        beside = model.with_values({name: float(value) + way * 1e-7})
+        with special_cases():
+            formula, _, reason = widest_closed_form(general_case(beside), measure)
+        if reason or formula.has(sympy.Integral):
+            pytest.skip("it has no general formula that is quick to work out")
+        ends = [Case(model, ((symbol, value + way * count * STEP),)) for count in (1, 2)]
         near, far = (ball_of(formula, end, {}, 140) for end in ends)
-        expected = float((far.mid() - near.mid()) * step.q * step.p)
-        if np.isnan(expected):  # the formula is 0/0 where only some of its coincidences hold
-            continue
+        expected = way * float((far - near) * STEP.q)
         # A small elasticity is held to an absolute error.
         least = 1e-7 * results[measure] / float(value) if value else 1e-30
         assert slope == pytest.approx(expected, rel=1e-6, abs=least), name

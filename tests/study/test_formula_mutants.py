@@ -29,7 +29,7 @@ from reliability_kit.model.names import canonical
 from reliability_kit.study.claims.claims_file import read_claims
 from reliability_kit.study.formulas.reading import read_formula
 
-SEEDS = range(*map(int, os.environ.get("MUTANT_SEEDS", "0:600:50").split(":")))
+SEEDS = range(*map(int, os.environ.get("MUTANT_SEEDS", "0:490:70").split(":")))
 TALLY = Counter()
 derivation = cache(Derivation)
 

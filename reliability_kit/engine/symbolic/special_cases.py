@@ -63,6 +63,11 @@ def with_special_case(
         if narrower == narrow:
             break
         narrow, special = narrower, derive(narrower)
+    if special.formula is sympy.oo and narrow != case and narrow.zeros:
+        # The states that are never left may never be entered either.
+        narrower = narrow.assuming(narrow.zeros)
+        if (bounded := derive(narrower)).formula is not sympy.oo:
+            narrow, special = narrower, bounded
     if narrow == case:
         return special.formula
     equations = (_equation(symbol, value, case) for symbol, value in narrow.beyond(case).items())
