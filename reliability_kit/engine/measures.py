@@ -96,10 +96,11 @@ def _in_groups(
     order = np.argsort(labels, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
     parts = [_in_groups(work, _some(points, group), wanted, ties) for group in groups]
+    back = np.argsort(order)
 
     def joined(pieces: Iterable[Any]) -> Any:
         whole = np.concatenate([*map(np.broadcast_to, pieces, map(len, groups))])
-        return whole[np.argsort(order)]
+        return whole[back]
 
     found = {}
     for name in wanted:

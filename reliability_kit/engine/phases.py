@@ -44,6 +44,12 @@ def phases_of(law: Law, values: Mapping[str, Any]) -> tuple[Phase, ...] | None:
     return (*[(given["rate"], None)] * (int(count) - 1), (None, given["rate"]))
 
 
+def counting_parameters(model: Model) -> set[str]:
+    """The canonical names of those in an Erlang law's k, which must stay a whole number."""
+    erlangs = [law for law in model.clocks.values() if law.family == "Erlang"]
+    return {name for law in erlangs for name in law.arguments["k"].names}
+
+
 def node_count(model: Model, phases: Phases) -> int:
     """The number of states, once each is split by the phases of its clocks."""
     sizes = {clock: len(listed) for clock, listed in phases.items()}

@@ -37,7 +37,7 @@ from reliability_kit.engine.structure import (
 from reliability_kit.model.decimals import to_decimals, to_floats
 from reliability_kit.model.errors import ModelWarning
 from reliability_kit.model.expressions import Expression
-from reliability_kit.model.system import Model, Numbers
+from reliability_kit.model.system import Model, Numbers, clock_rates
 
 FLOAT_ERROR = 1e-13  # relative: what rounding and quadrature leave in a result in floats
 _MAX_DECIMAL_NODES = 500  # decimals are reduced in Python, which is slow past this
@@ -90,9 +90,8 @@ def _solved(
 def _require_one_structure(model: Model, numbers: Numbers) -> None:
     """Points go together only if the same moves are on and the clocks have the same phases."""
     rates = list(numbers.weights.values())
+    rates += [rate.evaluate(numbers.parameters) for rate in clock_rates(model).values()]
     for law in model.clocks.values():
-        if rate := law.arguments.get("rate"):
-            rates.append(rate.evaluate(numbers.parameters))
         if law.family == "Erlang" and (shape := shape_of(law)):
             count = shape.evaluate(numbers.parameters)
             if count.min() < count.max():

@@ -21,7 +21,7 @@ from reliability_kit.engine.phases import Phases
 from reliability_kit.model.errors import ModelError
 from reliability_kit.model.expressions import Expression
 from reliability_kit.model.states import ONE
-from reliability_kit.model.system import Model, Numbers
+from reliability_kit.model.system import Model, Numbers, clock_rates
 
 MAX_NODES = 100_000
 Result = TypeVar("Result")
@@ -71,9 +71,8 @@ class Block:
 def switched_off(model: Model, numbers: Numbers) -> frozenset[Expression]:
     """The rates and probabilities that are zero (at every point, if there are several)."""
     values = dict(numbers.weights)
-    for law in model.clocks.values():
-        if rate := law.arguments.get("rate"):
-            values[rate] = rate.evaluate(numbers.parameters)
+    for rate in clock_rates(model).values():
+        values[rate] = rate.evaluate(numbers.parameters)
     return frozenset(weight for weight, value in values.items() if not value.any())
 
 

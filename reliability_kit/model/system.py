@@ -220,6 +220,17 @@ def diagram_expressions(model: Model) -> list[Expression]:
     return found + [argument for law in model.clocks.values() for _, argument in law.keywords]
 
 
+def clock_rates(model: Model) -> dict[str, Expression]:
+    """The rate of each clock whose law has one."""
+    laws = model.clocks.items()
+    return {clock: law.arguments["rate"] for clock, law in laws if "rate" in law.arguments}
+
+
+def basic_parts(model: Model, measures: Iterable[str]) -> list[str]:
+    """What these measures are made of, down to those that are no entry of [measures]."""
+    return [name for name in model.needed_for(measures) if name not in model.measures]
+
+
 def with_measure(model: Model, formula: Expression) -> Model:
     """The model with one more entry in [measures], whose name is its own text."""
     changed = copy.copy(model)

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from reliability_kit.engine.measures import estimate_in_decimals
+from reliability_kit.engine.phases import counting_parameters
 from reliability_kit.model.decimals import long_decimals, to_decimals
 from reliability_kit.model.errors import ModelError, ModelWarning
 from reliability_kit.model.names import canonical, resolve
@@ -120,8 +121,7 @@ def _derivative(model: Model, name: str, parameter: str, base: float) -> tuple[f
 def _first_step(model: Model, parameter: str) -> Decimal | None:
     """One that changes no rate or probability by much. None if the parameter cannot move."""
     name, values = canonical(parameter), model.numbers().parameters
-    erlangs = [law for law in model.clocks.values() if law.family == "Erlang"]
-    if any(name in law.arguments["k"].names for law in erlangs):
+    if name in counting_parameters(model):
         return None
     value = to_decimals(values[name])
     reach = abs(value) or Decimal(1)

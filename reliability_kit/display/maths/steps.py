@@ -26,7 +26,7 @@ from reliability_kit.engine.symbolic.quantities import Tag
 from reliability_kit.engine.symbolic.signals import in_density_transforms
 from reliability_kit.engine.symbolic.special_cases import only_for
 from reliability_kit.model.errors import ModelError, ModelWarning, at, unknown
-from reliability_kit.model.system import Model, measure_list
+from reliability_kit.model.system import Model, basic_parts, measure_list
 from reliability_kit.study.formulas.reading import read_formula
 
 States = str | Iterable[str] | None
@@ -139,7 +139,7 @@ class Steps(Derivation):
                 cut.append([self._label(measure), *self._number(measure, infinite=True)])
             groups.append([*new, result])
         equations = Equations(groups)
-        basic = [each for each in self.model.needed_for(wanted) if each not in self.model.measures]
+        basic = basic_parts(self.model, wanted)
         for case in dict.fromkeys(map(self.case_of_parts, basic)):
             equations += self._only_for(case)
         if cut:

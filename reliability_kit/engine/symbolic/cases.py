@@ -23,7 +23,7 @@ from reliability_kit.engine.symbolic.algebra import (
 from reliability_kit.model.errors import ModelError
 from reliability_kit.model.expressions import Expression
 from reliability_kit.model.names import canonical
-from reliability_kit.model.system import Model, diagram_expressions
+from reliability_kit.model.system import Model, clock_rates, diagram_expressions
 
 
 class NoFormula(ModelError):
@@ -81,6 +81,7 @@ class Case:
                 found[clock] = listed
         return found
 
+    @cached_property
     def never_firing(self) -> Phases:
         """The clocks whose rate is zero in this case, which no general law can stand for."""
         rates = clock_rates(self.model)
@@ -159,8 +160,3 @@ def general_case(model: Model, keep: Collection[str] = ()) -> Case:
         if not zero & staying:
             return case
         zero -= staying
-
-
-def clock_rates(model: Model) -> dict[str, Expression]:
-    laws = model.clocks.items()
-    return {clock: law.arguments["rate"] for clock, law in laws if "rate" in law.arguments}

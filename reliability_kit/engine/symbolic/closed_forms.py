@@ -50,7 +50,7 @@ from reliability_kit.engine.symbolic.special_cases import (
 )
 from reliability_kit.model.errors import ModelWarning, at
 from reliability_kit.model.names import canonical
-from reliability_kit.model.system import Model, measure_list
+from reliability_kit.model.system import Model, basic_parts, measure_list
 
 MAX_FORMULA_NODES = 300
 _FEW_PHASES = 12  # an Erlang law with more is quicker, and shorter, as a transform
@@ -87,7 +87,7 @@ def widest_closed_form(case: Case, measure: str, chosen: bool = True) -> tuple[F
     """The formula; the case that it is for; and why that is narrower than `case`, if it is."""
 
     def derive(case: Case) -> Formula:
-        silent = case.never_firing()
+        silent = case.never_firing
         attempt = partial(measure_formula, case, measure, chosen=chosen)
         if not chosen:
             return attempt(silent)
@@ -161,14 +161,14 @@ def formula_nodes(case: Case, phases: Phases, until_failure: bool = False) -> li
 
 def _parts(model: Model, measure: str) -> list[list[str]]:
     """What a measure is made of: the long-run measures, and the MTSF, which ends at failure."""
-    basic = [name for name in model.needed_for([measure]) if name not in model.measures]
+    basic = basic_parts(model, [measure])
     groups = [name for name in basic if name != "mtsf"], ["mtsf"] * ("mtsf" in basic)
     return [group for group in groups if group]
 
 
 def _combined(case: Case, measure: str, phases: Phases, basic: _Basic) -> Derived:
     model, symbols = case.model, dict(case.symbols)
-    phases = {**phases, **case.never_firing()}
+    phases = {**phases, **case.never_firing}
     pieces: list[Formula] = []
     for names in _parts(model, measure):
         nodes = formula_nodes(case, phases, until_failure=names == ["mtsf"])

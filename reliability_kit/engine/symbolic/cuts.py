@@ -13,10 +13,10 @@ import sympy
 
 from reliability_kit.engine.structure import Node, closed_classes, failed_nodes
 from reliability_kit.engine.symbolic.algebra import Formula
-from reliability_kit.engine.symbolic.cases import Case, clock_rates
+from reliability_kit.engine.symbolic.cases import Case
 from reliability_kit.engine.symbolic.law_formulas import law_range
 from reliability_kit.model.expressions import Expression
-from reliability_kit.model.system import Model
+from reliability_kit.model.system import Model, clock_rates
 
 Pair = tuple[str, str]
 MAX_ORDERS = 27  # of the ends of racing laws, each with its own formula: three pairs of clocks

@@ -25,7 +25,7 @@ from reliability_kit.engine.symbolic.renewal import Renewal
 from reliability_kit.engine.symbolic.special_cases import Derived, only_for, with_special_case
 from reliability_kit.model.errors import ModelError, ModelWarning, at
 from reliability_kit.model.names import canonical
-from reliability_kit.model.system import Model, measure_list
+from reliability_kit.model.system import Model, basic_parts, measure_list
 
 
 class Derivation(Renewal):
@@ -113,7 +113,7 @@ class Derivation(Renewal):
     def ratio_holds(self, measure: str, point: Case | None = None) -> bool:
         """Whether N/D is the measure at a point. The laws' ends may cut the diagram apart too."""
         point, phases = point or self.case.in_numbers(), self.quantities.kernels.phases
-        basic = [m for m in self.model.needed_for([measure]) if m not in self.model.measures]
+        basic = basic_parts(self.model, [measure])
         return not any(is_cut_at(self.case_of_parts(m, point), m, phases, point) for m in basic)
 
     def _find_at_values(self, symbol: Named, numbers: Case) -> Formula:

@@ -50,7 +50,7 @@ class Kernels:
 def most_general_kernels(case: Case) -> tuple[Kernels, str | None]:
     """The kernels with as many laws as possible left unspecified, and why any were not."""
     phases = case.phases
-    choices = [case.never_firing(), {c: p for c, p in phases.items() if len(p) == 1}, phases]
+    choices = [case.never_firing, {c: p for c, p in phases.items() if len(p) == 1}, phases]
     reason = None
     for choice in choices:
         try:

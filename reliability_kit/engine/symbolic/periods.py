@@ -59,7 +59,7 @@ class SymbolicPeriods:
 
     def _factor(self, clocks: Sequence[str], fired: str | None) -> Formula:
         """The density of the clock that fires, times the survival of the others."""
-        silent = self.case.never_firing()
+        silent = self.case.never_firing
         if fired in silent:
             return sympy.S.Zero
         kinds = {c: "pdf" if c == fired else "sf" for c in clocks if c not in silent}

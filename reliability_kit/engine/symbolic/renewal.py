@@ -192,10 +192,9 @@ class Renewal:
         named = {state: self._cofactor(state, to_failure) for state in weights}
         times = sum(u * self.quantities.cycle_time(state, to_failure) for state, u in named.items())
         top, bottom = self._fraction(measure)
-        states = self.rows(measure)
-        found = {self._cofactor(state, to_failure): weights.get(state, ZERO) for state in states}
+        rows = self.rows(measure)
+        found = {self._cofactor(state, to_failure): weights.get(state, ZERO) for state in rows}
         if to_failure:
-            rows = self.rows("mtsf")
             chances = {state: self._chances(paths).items() for state, paths in rows.items()}
             failing = (
                 named[s] * p for s in named for path, p in chances[s] if path.target not in rows

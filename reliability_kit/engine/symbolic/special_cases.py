@@ -8,9 +8,10 @@ import sympy
 from reliability_kit.engine.phases import all_phases, shape_of
 from reliability_kit.engine.structure import Overlap, TooLarge
 from reliability_kit.engine.symbolic.algebra import Formula, divisors, size, tidy
-from reliability_kit.engine.symbolic.cases import Case, NoFormula, clock_rates
+from reliability_kit.engine.symbolic.cases import Case, NoFormula
 from reliability_kit.engine.symbolic.notation import LawFunction
 from reliability_kit.engine.symbolic.signals import in_density_transforms
+from reliability_kit.model.system import clock_rates
 
 Result = TypeVar("Result")
 _ROUNDING = sympy.Rational(1, 10**15)  # relative: 0.1 + 0.2 is 0.3 to within this

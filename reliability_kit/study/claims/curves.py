@@ -11,7 +11,7 @@ import pandas as pd
 import sympy
 
 from reliability_kit.engine.phases import all_phases
-from reliability_kit.engine.symbolic.algebra import Formula, exact, to_sympy
+from reliability_kit.engine.symbolic.algebra import Formula, exact, exact_values, to_sympy
 from reliability_kit.engine.symbolic.cases import Case, NoFormula, general_case
 from reliability_kit.engine.symbolic.closed_forms import widest_closed_form
 from reliability_kit.engine.symbolic.derivation import Derivation
@@ -76,7 +76,7 @@ class Curve:
         symbols = {name: sympy.Symbol(name) for name in free}
         sides = []
         for formula, model in zip(self._formulas(frozenset(symbols)), self.models, strict=True):
-            values = Case(model).values
+            values = exact_values(model)
             moving = {s: symbols[canonical(s.name)] for s in values if canonical(s.name) in symbols}
             # A branch that is still open is for values that the free parameters happen to have.
             sides.append(general_branch(formula.xreplace(values | moving)))

@@ -181,7 +181,7 @@ class Comparison:
         """Only those on which either side depends, as far as their formulas show."""
         with suppress(TooLarge, NoFormula, ZeroDivisionError):
             sides = sympy.Tuple(*map(self.senses.for_chosen_laws, (self.typed, self.wanted)))
-            used = sides.free_symbols | self.derivation.case.beyond(Case(self.case.model)).keys()
+            used = sides.free_symbols | dict(self.derivation.case.put_in).keys()
             return {symbol: value for symbol, value in values.items() if symbol in used}
         return values
 

@@ -13,6 +13,7 @@ from itertools import pairwise, product
 import numpy as np
 import sympy
 
+from reliability_kit.engine.phases import counting_parameters
 from reliability_kit.engine.symbolic.algebra import Formula
 from reliability_kit.engine.symbolic.cases import Case
 from reliability_kit.engine.symbolic.law_formulas import law_range
@@ -66,8 +67,7 @@ class _Walk:
         free = sympy.Tuple(*case.symbols.values()).free_symbols
         self.values = {symbol: value for symbol, value in case.values.items() if symbol in free}
         self.in_diagram = {name for each in diagram_expressions(case.model) for name in each.names}
-        erlangs = [law for law in case.model.clocks.values() if law.family == "Erlang"]
-        self.whole = {name for law in erlangs for name in law.arguments["k"].names}
+        self.whole = counting_parameters(case.model)
 
     def step(self, near_ends: bool) -> None:
         # Twice, since p can only rise once q has fallen.
